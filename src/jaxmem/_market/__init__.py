@@ -1,0 +1,1 @@
+"""Market data as plain arrays: quotes, curves and dates."""

@@ -1,0 +1,128 @@
+"""Market quotes as plain NumPy columns, one entry a quote."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._errors import InputError
+
+Dates = NDArray[np.datetime64]
+Numbers = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+DAYS_A_YEAR = 365.0
+
+_DATE_COLUMNS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
+_COLUMN_TYPES: dict[str, Any] = {
+    **dict.fromkeys(_DATE_COLUMNS, "datetime64[D]"),
+    "is_call": bool,
+    "is_american": bool,
+    "label": str,
+    "row": np.int64,
+}
+
+
+def years(start: Any, end: Any) -> Numbers:
+    """Return the time from `start` to `end` in years, ACT/365F. Both are dates, and broadcast."""
+    elapsed = np.asarray(end, "datetime64[D]") - np.asarray(start, "datetime64[D]")
+    return elapsed / np.timedelta64(1, "D") / DAYS_A_YEAR
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Quotes:
+    """What every kind of quote may carry.
+
+    Columns are converted to arrays and broadcast to one length, so a single date will do.
+
+    Attributes:
+        weight: Relative weight of each quote in a fit.
+        bid, ask: The market either side of `price`; NaN where there is none.
+        label: The contract's name, such as "CLZ22".
+        row: The quote's row in its source, counted from 1 as a spreadsheet shows it.
+        source: The name of the file.
+        notes: The conventions used in reading the file, and the rows set aside.
+    """
+
+    weight: Numbers | None = None
+    bid: Numbers | None = None
+    ask: Numbers | None = None
+    label: NDArray[np.str_] | None = None
+    row: NDArray[np.int64] | None = None
+    source: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        columns = {
+            name: np.atleast_1d(np.asarray(values, _COLUMN_TYPES.get(name, np.float64)))
+            for name, values in self.columns().items()
+        }
+        shapes = {column.shape for column in columns.values()} - {(1,)} or {(1,)}
+        shape = shapes.pop()
+        if shapes or len(shape) != 1:
+            found = ", ".join(f"{name} {column.shape}" for name, column in columns.items())
+            raise InputError(f"Quote columns must be flat and of one length, but are: {found}.")
+        for name, column in columns.items():
+            object.__setattr__(self, name, np.broadcast_to(column, shape).copy())
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Return the columns that are present, by name; `pandas.DataFrame` accepts the result."""
+        names = [field.name for field in sorted(fields(self), key=lambda field: field.kw_only)]
+        return {
+            name: getattr(self, name)
+            for name in names
+            if name not in ("source", "notes") and getattr(self, name) is not None
+        }
+
+    def select(self, mask: ArrayLike) -> Self:
+        """Return the quotes picked by a Boolean mask or an array of positions."""
+        picked = np.asarray(mask)
+        return replace(self, **{name: column[picked] for name, column in self.columns().items()})
+
+    def __len__(self) -> int:
+        return len(self.columns()["price"])
+
+
+@dataclass(frozen=True, eq=False)
+class CurveQuotes(_Quotes):
+    """Futures prices. `expiry` is the last trading date; several dates make a history."""
+
+    date: Dates
+    expiry: Dates
+    price: Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class DeliveryQuotes(_Quotes):
+    """Prices of delivery over a period. `delivery_end` is the last day of delivery."""
+
+    date: Dates
+    delivery_start: Dates
+    delivery_end: Dates
+    price: Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class OptionQuotes(_Quotes):
+    """Premiums of options on futures, with the price of each future at the same time."""
+
+    date: Dates
+    expiry: Dates
+    underlying_expiry: Dates
+    underlying_price: Numbers
+    is_call: Flags
+    strike: Numbers
+    price: Numbers
+    is_american: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class SpotQuotes(_Quotes):
+    """A history of spot prices."""
+
+    date: Dates
+    price: Numbers
+
+
+Quotes = CurveQuotes | DeliveryQuotes | OptionQuotes | SpotQuotes
