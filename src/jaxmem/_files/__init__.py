@@ -1,0 +1,1 @@
+"""Reading and writing files: quotes, books and models."""

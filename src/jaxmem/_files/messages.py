@@ -1,0 +1,59 @@
+"""Phrases shared by the messages about files."""
+
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from .._errors import JaxmemWarning
+
+_SHOWN = 8
+_LONGEST_QUOTE = 60
+
+
+def option(name: str, value: object, flag: str | None = None) -> str:
+    """Spell an option for both kinds of caller: `sheet="Data"` (`--sheet Data`)."""
+    if flag is None:
+        flag = "--" + name.replace("_", "-")
+        if value is not True:
+            flag += f' "{value}"' if " " in str(value) else f" {value}"
+    return f"{name}={value!r} ({flag})"
+
+
+def column_option(field: str, header: str = "NAME") -> str:
+    """Spell the option that says which column holds `field`."""
+    pair = f'"{field}={header}"' if " " in header else f"{field}={header}"
+    return option("columns", {field: header}, f"--column {pair}")
+
+
+def quoted(cell: object) -> str:
+    """Quote a user's text, shortened and with control characters escaped."""
+    text = str(cell).strip()
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+
+def listed(items: Iterable[object], limit: int = _SHOWN) -> str:
+    """Join the first few items with commas, and count the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - limit} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + rest
+
+
+def rows(numbers: Iterable[object]) -> str:
+    """Return "row 3" or "rows 3, 4, 9"."""
+    numbers = list(numbers)
+    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(numbers)}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known word, or else all of them."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean {by_lower_case[nearest[0]]!r}?"
+    return f"Use one of: {', '.join(by_lower_case.values())}."
+
+
+def announce(source: str, notes: Iterable[str]) -> None:
+    """Warn the caller of a public reader about each note."""
+    for note in notes:
+        warnings.warn(f"{source}: {note}", JaxmemWarning, stacklevel=3)
