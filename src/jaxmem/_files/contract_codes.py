@@ -1,0 +1,112 @@
+"""Contract codes and period names: CLZ22, Dec-22, Q1-25, Cal-26, CL1."""
+
+import datetime
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from .cells import MONTHS, clean, read_date
+from .grids import Cell
+
+_MONTH_CODES = "fghjkmnquvxz"
+_YEAR = r"'?(?P<year>(?:19|20|21)\d\d|\d\d)"
+_FULL_YEAR = r"(?P<year>(?:19|20|21)\d\d)"
+_GAP = r"[-/_. ]*"
+
+# Each spelling, with its unit of time. They are tried in order, since 1Q25 is also a code.
+_SPELLINGS = [
+    (unit, re.compile(pattern))
+    for unit, pattern in (
+        ("nearby", r"(?P<root>cl|ng)[ c]?(?P<number>\d\d?)(?: comdty)?"),
+        ("quarter", rf"q(?P<number>[1-4]){_GAP}{_YEAR}"),
+        ("quarter", rf"(?P<number>[1-4])q{_GAP}{_YEAR}"),
+        ("quarter", rf"(?:q-)?{_FULL_YEAR}{_GAP}q(?P<number>[1-4])"),
+        ("quarter", rf"q-{_FULL_YEAR}-(?P<number>[1-4])"),
+        ("year", rf"(?:cal|cy|yr|year|y){_GAP}{_YEAR}"),
+        ("summer", rf"sum(?:mer)?{_GAP}{_YEAR}"),
+        ("winter", rf"win(?:ter)?{_GAP}{_YEAR}"),
+        ("week", rf"w-{_FULL_YEAR}-(?P<number>\d\d?)"),
+        ("week", rf"{_FULL_YEAR}-?w(?P<number>\d\d?)"),
+        ("week", rf"(?:w|wk|week) ?(?P<number>\d\d?)[-/ ]{_YEAR}"),
+        ("weekend", rf"we-{_FULL_YEAR}-(?P<number>\d\d?)"),
+        ("day", rf"d-{_FULL_YEAR}-(?P<number>\d\d)-(?P<day>\d\d)"),
+        ("month", rf"(?:(?P<root>[a-z]+) )?(?P<name>{'|'.join(MONTHS)}){_GAP}{_YEAR}"),
+        ("month", rf"(?:m-)?{_FULL_YEAR}[-/m]?(?P<number>0[1-9]|1[0-2])"),
+        ("month", rf"(?P<number>0?[1-9]|1[0-2])[-/]{_FULL_YEAR}"),
+        (
+            "month",
+            rf"/?(?P<root>\d?[a-z]{{1,3}}) ?(?P<code>[{_MONTH_CODES}])"
+            r"(?P<year>(?:19|20)\d\d|\d\d?)(?: comdty|\.nym)?",
+        ),
+        ("month", rf"(?P<code>[{_MONTH_CODES}]){_YEAR}"),
+    )
+]
+
+
+class Contract(NamedTuple):
+    """A parsed name. Its century, or decade, is known only with the date of the quote.
+
+    Attributes:
+        unit: "month", "quarter", "year", "summer", "winter", "week", "weekend" or "day"; or
+            "nearby" for the contract that is `number`-th to expire.
+        number: Which month, quarter or ISO week of the year.
+        root: The product's symbol, or "".
+    """
+
+    unit: str
+    year: str
+    number: int
+    root: str = ""
+    day: int = 1
+
+    def period(self, quote_year: int) -> tuple[np.datetime64, np.datetime64]:
+        """Return the first and last day of delivery. Raise ValueError if there is no such day."""
+        year = self._full_year(quote_year)
+        if self.unit == "day":
+            day = np.datetime64(datetime.date(year, self.number, self.day))
+            return day, day
+        if self.unit in ("week", "weekend"):
+            first = datetime.date.fromisocalendar(
+                year, self.number, 1 if self.unit == "week" else 6
+            )
+            last = datetime.date.fromisocalendar(year, self.number, 7)
+            return np.datetime64(first), np.datetime64(last)
+        offset, length = {
+            "month": (self.number - 1, 1),
+            "quarter": (3 * self.number - 3, 3),
+            "year": (0, 12),
+            "summer": (3, 6),
+            "winter": (9, 6),
+        }[self.unit]
+        month = np.datetime64(f"{year}-01") + offset
+        return month.astype("datetime64[D]"), (month + length).astype("datetime64[D]") - 1
+
+    def _full_year(self, quote_year: int) -> int:
+        if len(self.year) == 4:
+            return int(self.year)
+        earliest = quote_year if len(self.year) == 1 else quote_year - 30
+        return earliest + (int(self.year) - earliest) % 10 ** len(self.year)
+
+
+def read_contract(cell: Cell) -> Contract | None:
+    """Return the contract that a cell names, or None.
+
+    The first day of a month counts as that month, which is how a spreadsheet stores "Dec 2022".
+    """
+    text = clean(cell).lower()
+    for unit, pattern in _SPELLINGS:
+        if match := pattern.fullmatch(text):
+            parts = match.groupdict("")
+            if "name" in parts:
+                number = MONTHS[parts["name"]]
+            elif "code" in parts:
+                number = _MONTH_CODES.index(parts["code"]) + 1
+            else:
+                number = int(parts.get("number", 1))
+            root, day = parts.get("root", "").upper(), int(parts.get("day", 1))
+            return Contract(unit, parts.get("year", ""), number, root, day) if number else None
+    date = read_date(cell)
+    if date and date.day_first and date.day_first == date.month_first and date.day_first.day == 1:
+        return Contract("month", str(date.day_first.year), date.day_first.month)
+    return None

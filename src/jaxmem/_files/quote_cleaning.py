@@ -1,0 +1,62 @@
+"""Setting aside incomplete, expired and repeated quotes, and saying so."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._market.quotes import Flags, Quotes, SpotQuotes
+from . import messages
+from .messages import option
+from .table import Table
+
+Duplicates = Literal["first", "last"]
+
+# What tells one quote from another, in the order that quotes are sorted by.
+_KEYS = ("date", "expiry", "delivery_start", "delivery_end", "underlying_expiry")
+_OPTION_KEYS = ("is_american", "is_call", "strike")
+
+
+def tidy(quotes: Quotes, table: Table, duplicates: Duplicates | None) -> Quotes:
+    """Return the usable quotes, each once, in order of date and maturity."""
+    for name in (*_KEYS, "price", "strike", "underlying_price", "weight"):
+        if (column := quotes.columns().get(name)) is not None:
+            quotes = _without(quotes, table, pd.isna(column), f"no {name} (blank or NaN)")
+    if (expiry := quotes.columns().get("expiry")) is not None:
+        quotes = _without(quotes, table, expiry < quotes.date, "an expiry before the quote's date")
+    columns = quotes.columns()
+    keys = [columns[name] for name in (*_KEYS, *_OPTION_KEYS) if name in columns]
+    order = np.lexsort(keys[::-1])
+    repeats = np.all([key[order][1:] == key[order][:-1] for key in keys], axis=0)
+    return _without_repeats(quotes.select(order), table, repeats, duplicates)
+
+
+def _without(quotes: Quotes, table: Table, mask: Flags, reason: str) -> Quotes:
+    if mask.all():
+        raise InputError(f"{table.source}: every remaining row has {reason}. Check that column.")
+    if mask.any():
+        rows = np.unique(quotes.columns()["row"][mask])
+        table.note(f"Left out {messages.rows(rows)}, with {reason}.")
+    return quotes.select(~mask)
+
+
+def _without_repeats(
+    quotes: Quotes, table: Table, repeats: Flags, duplicates: Duplicates | None
+) -> Quotes:
+    conflicts = repeats & (quotes.price[1:] != quotes.price[:-1])
+    if conflicts.any() and duplicates is None:
+        at, rows = conflicts.argmax(), quotes.columns()["row"]
+        remedy = f"Delete one, or keep the later row with {option('duplicates', 'last')}."
+        if isinstance(quotes, SpotQuotes):
+            remedy += (
+                f" If they are different contracts, the 'expiry' column is missing among "
+                f"{table.header_list()}: add it, or name it with {messages.column_option('expiry')}."
+            )
+        raise InputError(
+            f"{table.source}, rows {rows[at]} and {rows[at + 1]} give different prices for the "
+            f"same contract on {quotes.date[at]}: {quotes.price[at]:.10g} and "
+            f"{quotes.price[at + 1]:.10g}. {remedy}"
+        )
+    dropped = np.append(repeats, False) if duplicates == "last" else np.append(False, repeats)
+    return _without(quotes, table, dropped, "the same date and contract as another row")

@@ -1,0 +1,230 @@
+"""A table of raw cells whose columns are read as numbers, dates or words on request."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._market.quotes import Dates, Flags, Numbers
+from . import messages
+from .cells import Date, clean, is_blank, read_date, read_number
+from .grids import Cell
+from .messages import option, quoted
+
+T = TypeVar("T")
+
+_EVIDENCE_ROWS = 500
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What a caller may say about a table; see `read_quotes` for the meaning of each."""
+
+    columns: Mapping[str, str] | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    day_first: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}.")
+
+
+@dataclass
+class Table:
+    """The data rows of a source.
+
+    Attributes:
+        cells: An object array, rows by columns.
+        rows: Each row's number in the source.
+        fields: The column of each field that was recognised.
+        separator: That of a text file, else None.
+        notes: What was assumed or set aside so far. Reading a column may add to them.
+    """
+
+    source: str
+    headers: list[Cell]
+    cells: NDArray[np.object_]
+    rows: NDArray[np.int64]
+    options: TableOptions
+    separator: str | None = None
+    fields: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.fields
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def select(self, mask: NDArray[Any]) -> Self:
+        """Return some of the rows. The notes stay shared."""
+        return replace(self, cells=self.cells[mask], rows=self.rows[mask])
+
+    def header(self, name: str) -> str:
+        """Return the header of a field as the file has it."""
+        return clean(self.headers[self.fields[name]])
+
+    def header_list(self) -> str:
+        """Return the headers, for a message."""
+        return messages.listed((quoted(header) for header in self.headers if header != ""), 25)
+
+    def note(self, text: str) -> None:
+        """Record something that the user should know, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def error(self, name: str, position: int, problem: str) -> InputError:
+        """Return an error about one cell: where it is, what it holds, then `problem`."""
+        return InputError(
+            f"{self.source}, row {self.rows[position]}, column {quoted(self.header(name))}: "
+            f"{quoted(self.cells[position, self.fields[name]])} {problem}"
+        )
+
+    def refuse(self, name: str, mask: Flags, problem: str) -> None:
+        """Raise an error about the first cell of a field where `mask` holds, if there is one."""
+        if mask.any():
+            raise self.error(name, int(mask.argmax()), problem)
+
+    def require(self, name: str, reason: str) -> None:
+        """Raise an error if a field has no column."""
+        if name not in self:
+            raise InputError(
+                f"{self.source} has no {name!r} column, {reason}. Its columns are "
+                f"{self.header_list()}. Add one, or name it with {messages.column_option(name)}."
+            )
+
+    def parsed(
+        self, name: str, parse: Callable[[Cell], T | None]
+    ) -> tuple[list[T | None], NDArray[np.intp]]:
+        """Parse each distinct cell of a field once. Return the results and each row's index."""
+        if name not in self:
+            return [None], np.zeros(len(self), np.intp)
+        index, distinct = pd.factorize(self.cells[:, self.fields[name]])
+        return [None if is_blank(cell) else parse(cell) for cell in distinct], index
+
+    def has(self, name: str, parse: Callable[[Cell], object] = lambda _: True) -> Flags:
+        """Return where a field is not blank and `parse` makes something of it."""
+        values, index = self.parsed(name, parse)
+        return np.array([value is not None for value in values])[index]
+
+    def texts(self, name: str) -> NDArray[np.str_]:
+        """Return a field as short text; "" where blank."""
+        values, index = self.parsed(name, lambda cell: clean(cell)[:200])
+        return np.array([value or "" for value in values])[index]
+
+    def words(self, name: str, meanings: Mapping[str, str], default: str = "") -> NDArray[np.str_]:
+        """Return the meaning of each word of a field, in any letter case."""
+        texts = np.strings.lower(self.texts(name))
+        unknown = ~np.isin(texts, ["", *meanings])
+        hint = messages.suggestion(str(texts[unknown.argmax()]), dict.fromkeys(meanings.values()))
+        self.refuse(name, unknown, f"is not a known {name.replace('_', ' ')}. {hint}")
+        return np.array([meanings.get(text, default) for text in texts.tolist()])
+
+    def numbers(self, name: str) -> Numbers:
+        """Return a field as numbers; NaN where blank."""
+        values, index = self._strictly(name, read_number, "is not a finite number")
+        units = {value.unit for value in values if value and value.unit}
+        if len(units) > 1:
+            raise InputError(
+                f"{self.source}, column {quoted(self.header(name))} mixes the units "
+                f"{messages.listed(sorted(units))}. Convert them to one."
+            )
+        readings = [value.by_mark if value else dict.fromkeys(".,", np.nan) for value in values]
+        point, comma = (
+            np.array([one.get(mark, np.inf) for one in readings])[index] for mark in ".,"
+        )
+        mark = self.options.decimal or self._decimal_mark(name, point, comma)
+        chosen = point if mark == "." else comma
+        self.refuse(
+            name,
+            np.isinf(chosen),
+            f"is not a number with {mark!r} as the decimal mark. Write the whole column one way.",
+        )
+        return chosen
+
+    def dates(self, name: str, related: Iterable[str] = ()) -> Dates:
+        """Return a field as dates; NaT where blank. `related` fields may show the order."""
+        values, index = self._strictly(name, read_date, "is not a date such as 2025-03-31")
+        spellings = {value.spelling for value in values if value}
+        if "serial" in spellings:
+            self.note(f"Numbers in column {quoted(self.header(name))} were read as Excel dates.")
+        day_first, month_first = (
+            np.array([value and value[order] for value in values], "datetime64[D]")[index]
+            for order in (0, 1)
+        )
+        differ = day_first.view(np.int64) != month_first.view(np.int64)
+        if not differ.any():
+            return day_first
+        order = self.options.day_first
+        if order is None:
+            order = self._date_order([name, *related], dotted=spellings == {"dotted"})
+        if order is None:
+            raise self.error(
+                name,
+                int(differ.argmax()),
+                "could have the day or the month first, and no date in the file tells. Pass "
+                f"{option('day_first', True)} or {option('day_first', False, '--month-first')}.",
+            )
+        chosen = day_first if order else month_first
+        self.refuse(
+            name,
+            differ & np.isnat(chosen),
+            f"is not a date with the {'day' if order else 'month'} first. "
+            "Write all dates in one order, best as 2025-03-31.",
+        )
+        return chosen
+
+    def _strictly(
+        self, name: str, parse: Callable[[Cell], T | None], problem: str
+    ) -> tuple[list[T | None], NDArray[np.intp]]:
+        values, index = self.parsed(name, lambda cell: (parse(cell),))
+        unreadable = np.array([value == (None,) for value in values])[index]
+        self.refuse(name, unreadable, f"{problem}. Correct it, or delete the row.")
+        return [value and value[0] for value in values], index
+
+    def _decimal_mark(self, name: str, point: Numbers, comma: Numbers) -> str:
+        """Settle the mark from the column, then from the rest of the table."""
+        only_point, only_comma = np.isinf(comma).sum(), np.isinf(point).sum()
+        if only_point or only_comma:
+            return "." if only_point >= only_comma else ","
+        ambiguous = (point != comma) & ~np.isnan(point)
+        if not ambiguous.any():
+            return "."
+        has_points = (np.abs(point) < np.abs(comma))[ambiguous].all()
+        if has_points and self.separator == ",":
+            return "."
+        numbers = map(read_number, self.cells[:_EVIDENCE_ROWS].flat)
+        marks = {mark for one in numbers if one and len(one.by_mark) == 1 for mark in one.by_mark}
+        if len(marks) == 1:
+            return marks.pop()
+        if has_points and not marks and self.separator != ";":
+            self.note(
+                f"The point in column {quoted(self.header(name))} was read as a decimal point. "
+                f"If it separates thousands, pass {option('decimal', ',')}."
+            )
+            return "."
+        raise self.error(
+            name,
+            int(ambiguous.argmax()),
+            "could hold decimals or thousands, and no number in the file tells. Name the decimal "
+            f"mark with {option('decimal', '.')} or {option('decimal', ',')}.",
+        )
+
+    def _date_order(self, names: Iterable[str], dotted: bool) -> bool | None:
+        """Return whether the day comes first, by the dates that can be read only one way."""
+        dates: list[Date] = [
+            date for name in names for date in self.parsed(name, read_date)[0] if date
+        ]
+        only_day_first = sum(date.month_first is None for date in dates)
+        only_month_first = sum(date.day_first is None for date in dates)
+        if only_day_first or only_month_first:
+            return only_day_first >= only_month_first
+        if dotted:
+            self.note("Dates with points, such as 01.02.2024, were read with the day first.")
+        return True if dotted else None
