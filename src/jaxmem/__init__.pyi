@@ -27,3 +27,9 @@ from ._market.quotes import CurveQuotes as CurveQuotes
 from ._market.quotes import DeliveryQuotes as DeliveryQuotes
 from ._market.quotes import OptionQuotes as OptionQuotes
 from ._market.quotes import SpotQuotes as SpotQuotes
+from ._models.history import with_history as with_history
+from ._models.kernels.base import Kernel as Kernel
+from ._models.kernels.exponential import ExponentialKernel as ExponentialKernel
+from ._models.kernels.power import PowerKernel as PowerKernel
+from ._models.kernels.resolvent import resolvent as resolvent
+from ._models.kernels.state_space import StateSpaceKernel as StateSpaceKernel

@@ -1,0 +1,1 @@
+"""Memory kernels, one to a file."""

@@ -1,0 +1,35 @@
+"""What a memory kernel must supply."""
+
+import abc
+from typing import ClassVar, NamedTuple
+
+from jax import Array
+
+from jaxmem._models.table import Table
+
+
+class Realisation(NamedTuple):
+    """The memory term as a finite set of states y.
+
+    m = instant * xi + outflow @ y, where dy = (matrix @ y + inflow * xi) dt.
+    """
+
+    instant: Array
+    matrix: Array
+    inflow: Array
+    outflow: Array
+
+
+class Kernel(Table):
+    """A kernel M, which weighs the past in m(t) = ∫ M(t - u) xi(u) du."""
+
+    section: ClassVar[str] = "kernel"
+    type: ClassVar[str] = ""  # its name in a model file; empty if it cannot be saved
+
+    @abc.abstractmethod
+    def realisation(self) -> Realisation:
+        """The states that reproduce this kernel."""
+
+    def square_integrable(self) -> bool:
+        """Whether M is square integrable near 0, as the paper's proof that Q exists assumes."""
+        return bool(self.realisation().instant == 0)
