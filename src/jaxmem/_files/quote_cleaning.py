@@ -50,8 +50,9 @@ def _without_repeats(
         remedy = f"Delete one, or keep the later row with {option('duplicates', 'last')}."
         if isinstance(quotes, SpotQuotes):
             remedy += (
-                f" If they are different contracts, the 'expiry' column is missing among "
-                f"{table.header_list()}: add it, or name it with {messages.column_option('expiry')}."
+                " If they are different contracts, the 'expiry' column is missing among "
+                f"{table.header_list()}: add it, or name it with "
+                f"{messages.column_option('expiry')}."
             )
         raise InputError(
             f"{table.source}, rows {rows[at]} and {rows[at + 1]} give different prices for the "

@@ -89,7 +89,7 @@ def read_quotes(
     table = read_table(source, _SCHEMA, TableOptions(columns, sheet, encoding, decimal, day_first))
     table, symbol = choose_product(long_layout(table), product)
     table, dates = _dated(table, date)
-    common = _common_columns(table) | {"date": dates}
+    common: dict[str, Any] = {"date": dates, **_common_columns(table)}
     match kind or _kind(table):
         case "options":
             quotes = _options(table, common, symbol, american)
