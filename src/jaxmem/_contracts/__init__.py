@@ -1,0 +1,1 @@
+"""Contracts as plain data that know no model."""

@@ -1,0 +1,1 @@
+"""Riccati solves, transforms, Fourier inversion and stepping for one linear system."""

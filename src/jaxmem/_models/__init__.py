@@ -1,0 +1,1 @@
+"""Kernels, Lévy laws and coefficients; each model reduces itself to one linear system."""

@@ -1,0 +1,170 @@
+"""What every model has: named parameters, validity, pins, and a linear system."""
+
+import abc
+import dataclasses
+import datetime
+import difflib
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Literal, Self, get_args
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmem._engine.system import LinearSystem
+from jaxmem._errors import InputError
+from jaxmem._models.coefficients import Steps
+from jaxmem._models.curve import Curve
+from jaxmem._models.sections import Rate, Season
+from jaxmem._models.table import Domain, Rule, Table, enforce, parameter, replaced
+from jaxmem._numerics.arrays import as_floats, is_traced
+
+Measure = Literal["P", "Q"]
+
+
+def _as_date(value: Any) -> datetime.date | None:
+    if value is None:
+        return None
+    try:
+        return datetime.date.fromisoformat(str(value)[:10])
+    except ValueError:
+        raise InputError(
+            f"valuation_date must be a date such as 2024-03-01, not {value!r}."
+        ) from None
+
+
+class AbstractModel(Table):
+    """A model of the spot price, the short rate and the risk premium.
+
+    With a `shift`, the model describes price + shift, so prices reach down to -shift. `curve` and
+    `discount` are set by `jm.pin`.
+    """
+
+    section: ClassVar[str] = ""
+
+    _: dataclasses.KW_ONLY
+    rate: Rate = eqx.field(default_factory=Rate)
+    season: Season = eqx.field(default_factory=Season)
+    shift: Array | None = parameter(None)
+    curve: Curve | None = None
+    discount: Curve | None = None
+    valuation_date: datetime.date | None = eqx.field(default=None, converter=_as_date, static=True)
+
+    @abc.abstractmethod
+    def system(self, measure: Measure = "Q") -> LinearSystem:
+        """The dynamics under the real-world measure P or the pricing measure Q, without pins."""
+
+    @abc.abstractmethod
+    def bumped(self, volatility: Array) -> Self:
+        """The model with the spot's Brownian volatility today raised by this amount."""
+
+    @property
+    def offset(self) -> Any:
+        """The shift, or 0 without one."""
+        return 0.0 if self.shift is None else self.shift
+
+    def check_tables(self, **kinds: Any) -> None:
+        """Raise unless the shared fields, and those named here, hold the right kind of object."""
+        shared = {"rate": Rate, "season": Season, "curve": Curve | None, "discount": Curve | None}
+        for key, kind in (shared | kinds).items():
+            if not isinstance(getattr(self, key), kind):
+                name = (get_args(kind) or [kind])[0].__name__
+                raise InputError(f"{key} must be a jm.{name}, not {getattr(self, key)!r:.80}.")
+
+    def pricing_rules(self) -> list[Rule]:
+        """Conditions that prices need and simulation under P does not."""
+        return []
+
+    def rules(self) -> list[Rule]:
+        rules = []
+        if self.curve is not None:
+            values = self.curve.values
+            rules.append(
+                Rule(
+                    ((values + self.offset > 0) & (values < np.inf)).all(),
+                    "Pinned futures prices must be finite and above 0, or above -shift in a "
+                    "shifted model. Leave the others out, or give the model a larger `shift`.",
+                )
+            )
+        if self.discount is not None:
+            times, values = self.discount.times, self.discount.values
+            valid = ((values > 0) & (values < np.inf)).all() & (times[0] == 0) & (values[0] == 1)
+            rules.append(Rule(valid, "Discount factors must be finite, above 0, and 1 at time 0."))
+        return rules
+
+    def tables(self) -> Iterator[Table]:
+        """The model itself, which holds the top-level parameters, and then each of its tables."""
+        yield self
+        for field in dataclasses.fields(self):
+            if isinstance(table := getattr(self, field.name), Table):
+                yield table
+
+    def domains(self) -> dict[str, Domain]:
+        """The allowed values of every parameter, omitted ones included, by name."""
+        return {name: domain for table in self.tables() for name, _, domain in table.entries()}
+
+    def parameters(self) -> dict[str, Any]:
+        """The parameters by name (`table.key`); for steps, their values.
+
+        Tied and omitted parameters, empty lists and functions are left out.
+        """
+        found = (
+            (name, table.numbers(key))
+            for table in self.tables()
+            for name, key, _ in table.entries()
+        )
+        return {name: value for name, value in found if value is not None and value.size}
+
+    def replace(self, parameters: Mapping[str, Any]) -> Self:
+        """A copy with the named parameters replaced, as in `replace({"premium.shock": -0.5})`.
+
+        An array given for a stepped parameter replaces its values and keeps its times.
+        """
+        known = {name: (table, key) for table in self.tables() for name, key, _ in table.entries()}
+        changes: dict[str, dict[str, Any]] = {"": {}}
+        for name, value in parameters.items():
+            if name not in known:
+                nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+                raise InputError(f"This model has no parameter {name!r}. Did you mean {nearest!r}?")
+            table, key = known[name]
+            old = getattr(table, key)
+            if isinstance(old, Steps) and not callable(value) and np.ndim(value) == 1:
+                value = Steps(old.times, value)
+            changes.setdefault(table.section, {})[key] = value
+        top = changes.pop("")
+        for section, fields in changes.items():
+            top[section] = dataclasses.replace(getattr(self, section), **fields)
+        return dataclasses.replace(self, **top)
+
+    def _conditions(self, measure: Measure) -> Iterator[Rule]:
+        for table in self.tables():
+            table.check_shapes()
+            yield from table.all_rules()
+        if measure == "Q":
+            yield from self.pricing_rules()
+
+    def is_valid(self, measure: Measure = "Q") -> Array:
+        """Whether every parameter is allowed. Works under `jit`, where nothing can raise."""
+        return jnp.stack([rule.holds for rule in self._conditions(measure)]).all()
+
+    def check(self, measure: Measure = "Q") -> None:
+        """Raise an error that names the first invalid parameter. Skips a traced model."""
+        if not is_traced(self):
+            enforce(self._conditions(measure))
+
+    def undated(self) -> Self:
+        """The model without its date, which would otherwise make `jit` compile for each day."""
+        return self if self.valuation_date is None else replaced(self, valuation_date=None)
+
+    def years(self, dates: Any) -> np.ndarray:
+        """Dates as ACT/365F years from the valuation date. Numbers pass through as years."""
+        if np.asarray(dates).dtype.kind in "fiu":
+            return as_floats(dates)
+        if self.valuation_date is None:
+            raise InputError("Dates need a model with a valuation_date. Set one, or give years.")
+        try:
+            days = np.asarray(dates, dtype="datetime64[D]") - np.datetime64(self.valuation_date)
+        except ValueError as error:
+            raise InputError(f"{error}. Write dates as 2024-03-01.") from None
+        return days / np.timedelta64(365, "D")

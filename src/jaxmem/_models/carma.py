@@ -1,0 +1,138 @@
+"""The CARMA model of the paper's section 5.2."""
+
+from typing import ClassVar, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmem._engine.driver import Driver
+from jaxmem._engine.system import LinearSystem
+from jaxmem._errors import InputError
+from jaxmem._models.base import AbstractModel, Measure
+from jaxmem._models.coefficients import knots_in, value_at, variation_of
+from jaxmem._models.table import REQUIRED, Rule, Table, parameter, replaced
+
+
+class Carma(Table):
+    """dX = (level + A X) dt + volatility e_p dW, and log S = trend t + ma · X.
+
+    A is the companion matrix of `ar` (α₁ … α_p). `ma` (b₀ … b_q) ends in 1, and `state` is X(0).
+    An omitted `level` or `state` is 0.
+    """
+
+    section: ClassVar[str] = "carma"
+
+    ar: Array = parameter(REQUIRED, kind="vector", low=0.0)
+    ma: Array = parameter(REQUIRED, kind="vector")
+    level: Array = parameter((), kind="vector")
+    volatility: Array = parameter(low=0.0)
+    trend: Array = parameter()
+    state: Array = parameter((), kind="vector")
+
+    def rules(self) -> list[Rule]:
+        ones = [(self.ma[q] == 1) & (self.ma[q + 1 :] == 0).all() for q in range(self.ma.size)]
+        return [Rule(sum(ones) > 0, "The last non-zero entry of carma.ma must be 1", self.ma)]
+
+
+class CarmaPremium(Table):
+    """ρ = ma · (level + C X), where C is the companion matrix of `ar` (β₁ … β_p).
+
+    An `ma` of None is tied to the model's own, which makes C the mean reversion under Q.
+    """
+
+    section: ClassVar[str] = "premium"
+
+    ar: Array = parameter((), kind="vector", low=0.0)
+    level: Array = parameter((), kind="vector")
+    ma: Array | None = parameter(None, kind="vector")
+
+
+def _companion(ar: Array) -> Array:
+    return jnp.vstack([np.eye(ar.size)[1:], -ar[::-1]])
+
+
+class CarmaModel(AbstractModel):
+    """A Gaussian CARMA(p, q) log price with a state-dependent premium. Prices need q = p - 1."""
+
+    carma: Carma
+    premium: CarmaPremium = eqx.field(default_factory=CarmaPremium)
+
+    def check_shapes(self) -> None:
+        super().check_shapes()
+        self.check_tables(carma=Carma, premium=CarmaPremium)
+        order = self.carma.ar.size
+        for table in (self.carma, self.premium):
+            for name, key, domain in table.entries():
+                size = np.size(getattr(table, key))
+                allowed = size <= order if key == "ma" else size in (0, order)
+                if domain.kind == "vector" and not allowed:
+                    raise InputError(
+                        f"{name} has {size} entries, but carma.ar makes the order p = {order}. "
+                        f"Give {'at most ' * (key == 'ma')}{order}."
+                    )
+        if self.rate.shock is not None:
+            raise InputError("A CARMA model has a deterministic rate. Remove rate.shock.")
+
+    def _full(self, vector: Array) -> Array:
+        return jnp.pad(vector, (0, self.carma.ar.size - vector.size))
+
+    def pricing_rules(self) -> list[Rule]:
+        ma = self.carma.ma
+        return [
+            Rule(
+                (ma[-1] == 1) & (ma.size == self.carma.ar.size),
+                "A CARMA(p, q) price with q < p - 1 has no martingale part, so no equivalent "
+                "pricing measure exists. Give carma.ma as many entries as carma.ar, ending in 1, "
+                "or simulate under P.",
+            )
+        ]
+
+    @property
+    def spot(self) -> Array:
+        """Today's price, which the state sets."""
+        return jnp.exp(self.system("P").log_spot()) - self.offset
+
+    def bumped(self, volatility: Array) -> Self:
+        raised = self.carma.volatility + volatility / value_at(self.season.amplitude, 0.0)
+        return replaced(self, carma=replaced(self.carma, volatility=raised))
+
+    def system(self, measure: Measure = "Q") -> LinearSystem:
+        """The system in the states (X, r)."""
+        carma, premium, rate = self.carma, self.premium, self.rate
+        last = np.eye(carma.ar.size)[-1]
+        b = self._full(carma.ma).at[-1].set(1.0) if measure == "Q" else self._full(carma.ma)
+        c = b if premium.ma is None else self._full(premium.ma)
+        premium_weights = c @ _companion(self._full(premium.ar))
+        premium_level = c @ self._full(premium.level)
+        speed, level, carry = _companion(carma.ar), self._full(carma.level), 0 * last
+        if measure == "Q":
+            speed = speed + jnp.outer(last, premium_weights - b @ speed)
+            level, carry = level + last * (premium_level - b @ level - carma.trend), last
+        r = np.eye(last.size + 1)[-1]
+        rows = jnp.column_stack([speed, carry])
+        return LinearSystem(
+            initial=jnp.append(self._full(carma.state), rate.initial),
+            matrix=lambda t: jnp.vstack([rows, -value_at(rate.reversion, t) * r]),
+            drift=lambda t: jnp.append(level, value_at(rate.level, t)),
+            shock=lambda t: jnp.append(last, 0.0),
+            noise=lambda t: jnp.zeros(r.size),
+            driver=Driver(
+                diffusion=carma.volatility,
+                scale=lambda t: jnp.ones(jnp.shape(t)),
+                law=None,
+                activity=lambda t: jnp.zeros(jnp.shape(t)),
+                tilted=False,
+                risk_neutral=measure == "Q",
+            ),
+            price_weights=jnp.append(b, 0.0),
+            log_level=lambda t: self.season(t) + carma.trend * t,
+            amplitude=lambda t: value_at(self.season.amplitude, t),
+            rate_weights=jnp.asarray(r),
+            premium_weights=jnp.append(premium_weights, 0.0),
+            premium_level=premium_level,
+            random_rate=False,
+            variation=variation_of(rate.reversion),
+            knots=knots_in(rate),
+        )

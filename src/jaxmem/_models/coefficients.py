@@ -1,0 +1,112 @@
+"""Coefficients that may depend on time: numbers, steps and functions."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmem._errors import InputError
+from jaxmem._numerics.arrays import as_floats, is_traced
+
+# A time this close after a step still counts as on it, whatever rounding did to either.
+_SAME_TIME = 1e-12
+
+
+class Steps(eqx.Module):
+    """A step function of time in years.
+
+    `values[i]` holds up to and including `times[i]`, and the last value for ever after, so there
+    is one more value than there are times.
+    """
+
+    times: Array = eqx.field(converter=as_floats)
+    values: Array = eqx.field(converter=as_floats)
+
+    def __check_init__(self) -> None:
+        if self.times.ndim != 1 or self.values.shape != (self.times.size + 1,):
+            raise InputError(
+                f"Steps need one more value than times, not {self.values.size} values for "
+                f"{self.times.size} times. The last value holds for ever."
+            )
+        if not is_traced(self.times) and not (
+            np.isfinite(self.times).all() and (np.diff(self.times) > 0).all()
+        ):
+            raise InputError(f"Step times must be finite and increasing, not {self.times}.")
+
+    def __call__(self, t: Any) -> Array:
+        passed = jnp.asarray(t)[..., None] > self.times + _SAME_TIME
+        return jnp.asarray(self.values)[passed.sum(-1)]
+
+
+class TimeFunction(eqx.Module):
+    """A user's function of one time, called at `origin + t`.
+
+    The arrays of an equinox module or a `jax.tree_util.Partial` stay differentiable.
+    """
+
+    arrays: Any
+    rest: Any = eqx.field(static=True)
+    origin: Array
+
+    def __init__(self, function: Callable[[Array], Any], origin: Any = 0.0) -> None:
+        self.arrays, self.rest = eqx.partition(function, eqx.is_inexact_array_like)
+        self.origin = as_floats(origin)
+
+    def __call__(self, t: Any) -> Array:
+        function = eqx.combine(self.arrays, self.rest)
+        t = jnp.asarray(t) + self.origin
+        try:
+            values = jax.vmap(lambda s: jnp.asarray(function(s), t.dtype))(t.ravel())
+        except jax.errors.JAXTypeError as error:
+            raise InputError(
+                "A coefficient's function of time must be written with jax.numpy: use jnp.sin "
+                "for np.sin or math.sin, and jnp.where or jm.Steps for `if`."
+            ) from error
+        return values.reshape(t.shape)
+
+
+Coefficient = Array | Steps | TimeFunction
+
+
+def value_at(coefficient: Coefficient, t: Any) -> Array:
+    """The coefficient at the times `t`, in their shape."""
+    if isinstance(coefficient, Steps | TimeFunction):
+        return coefficient(t)
+    return jnp.broadcast_to(coefficient, jnp.shape(t))
+
+
+def delayed(coefficient: Coefficient, elapsed: Any) -> Coefficient:
+    """The same coefficient on a clock that starts `elapsed` years later."""
+    if isinstance(coefficient, Steps):
+        return Steps(coefficient.times - elapsed, coefficient.values)
+    if isinstance(coefficient, TimeFunction):
+        return eqx.tree_at(lambda c: c.origin, coefficient, coefficient.origin + elapsed)
+    return coefficient
+
+
+def is_timed(node: Any) -> bool:
+    """Whether a node of a model is a coefficient that depends on time."""
+    return isinstance(node, Steps | TimeFunction)
+
+
+def timed_in(tree: Any) -> list[Steps | TimeFunction]:
+    """Every coefficient in a pytree that depends on time."""
+    return [node for node in jax.tree.leaves(tree, is_leaf=is_timed) if is_timed(node)]
+
+
+def knots_in(tree: Any) -> Array:
+    """The sorted times at which any coefficient in a pytree steps."""
+    times = [node.times for node in timed_in(tree) if isinstance(node, Steps)]
+    return jnp.sort(jnp.concatenate(times)) if times else jnp.zeros(0)
+
+
+def variation_of(tree: Any) -> Literal["constant", "stepped", "smooth"]:
+    """The most general way in which a coefficient in a pytree depends on time."""
+    timed = timed_in(tree)
+    if any(isinstance(node, TimeFunction) for node in timed):
+        return "smooth"
+    return "stepped" if timed else "constant"

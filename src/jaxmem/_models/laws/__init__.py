@@ -1,0 +1,1 @@
+"""Lévy laws, one to a file."""

@@ -1,0 +1,31 @@
+"""Kou's law: two-sided exponential jumps at Poisson times."""
+
+from typing import ClassVar
+
+from jax import Array
+
+from jaxmem._models.laws.base import Jumps
+from jaxmem._models.table import parameter
+from jaxmem._numerics.elementary import inverse
+
+
+class KouJumps(Jumps):
+    """`intensity` jumps a year, upward with probability `p_up`.
+
+    Sizes in the log price are exponential, with means 1 / `decay_up` and 1 / `decay_down`.
+    """
+
+    type: ClassVar[str] = "kou"
+
+    intensity: Array = parameter(low=0.0)
+    p_up: Array = parameter(low=0.0, high=1.0)
+    decay_up: Array = parameter(low=0.0, strict=True)
+    decay_down: Array = parameter(low=0.0, strict=True)
+
+    def exponent(self, w: Array) -> Array:
+        up = self.p_up * self.decay_up * inverse(self.decay_up - w)
+        down = (1 - self.p_up) * self.decay_down * inverse(self.decay_down + w)
+        return self.intensity * (up + down - 1)
+
+    def strip(self) -> tuple[Array, Array]:
+        return -self.decay_down, self.decay_up

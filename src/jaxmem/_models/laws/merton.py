@@ -1,0 +1,34 @@
+"""Merton's law: normal jumps at Poisson times."""
+
+import math
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmem._models.laws.base import Jumps
+from jaxmem._models.table import parameter
+from jaxmem._numerics.elementary import exp
+
+
+class MertonJumps(Jumps):
+    """`intensity` jumps a year, normal in the log price with this `mean` and `std`."""
+
+    type: ClassVar[str] = "merton"
+
+    intensity: Array = parameter(low=0.0)
+    mean: Array = parameter()
+    std: Array = parameter(low=0.0)
+
+    def _log_moment(self, w: Array) -> Array:
+        return w * (self.mean + 0.5 * self.std**2 * w)
+
+    def exponent(self, w: Array) -> Array:
+        return self.intensity * (exp(self._log_moment(w)) - 1)
+
+    def strip(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def revival(self, w: Array) -> Array:
+        log_moment = self._log_moment(w)
+        return self.intensity * (jnp.exp(log_moment.real) - exp(log_moment).real)

@@ -1,0 +1,31 @@
+"""The normal inverse Gaussian law."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmem._models.laws.base import Jumps
+from jaxmem._models.table import Rule, parameter
+from jaxmem._numerics.elementary import sqrt
+
+
+class NIGJumps(Jumps):
+    """Tail decay `alpha`, skew `beta` and scale `delta` a year."""
+
+    type: ClassVar[str] = "nig"
+
+    alpha: Array = parameter(low=0.0, strict=True)
+    beta: Array = parameter()
+    delta: Array = parameter(low=0.0)
+
+    def rules(self) -> list[Rule]:
+        message = "jumps.beta must lie strictly between -jumps.alpha and jumps.alpha"
+        return [Rule(abs(self.beta) < self.alpha, message, self.beta)]
+
+    def exponent(self, w: Array) -> Array:
+        at_zero = jnp.sqrt(self.alpha**2 - self.beta**2)
+        return self.delta * (at_zero - sqrt(self.alpha**2 - (self.beta + w) ** 2))
+
+    def strip(self) -> tuple[Array, Array]:
+        return -self.alpha - self.beta, self.alpha - self.beta

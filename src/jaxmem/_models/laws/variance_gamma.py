@@ -1,0 +1,28 @@
+"""The variance gamma law: Brownian motion on a gamma clock."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmem._models.laws.base import Jumps
+from jaxmem._models.table import parameter
+from jaxmem._numerics.elementary import log1p
+
+
+class VarianceGammaJumps(Jumps):
+    """Brownian motion with volatility `sigma` and drift `theta`, on a clock of variance `nu`."""
+
+    type: ClassVar[str] = "variance_gamma"
+
+    sigma: Array = parameter(low=0.0)
+    nu: Array = parameter(low=0.0, strict=True)
+    theta: Array = parameter()
+
+    def exponent(self, w: Array) -> Array:
+        return log1p(-self.nu * w * (self.theta + 0.5 * self.sigma**2 * w)) * (-1 / self.nu)
+
+    def strip(self) -> tuple[Array, Array]:
+        skew = self.theta * self.nu
+        root = jnp.sqrt(skew**2 + 2 * self.sigma**2 * self.nu)
+        return -2 / jnp.abs(root - skew), 2 / jnp.abs(root + skew)

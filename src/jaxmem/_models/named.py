@@ -1,0 +1,82 @@
+"""Textbook models as special cases. Each is stated under Q, with a constant `rate`."""
+
+from typing import Any
+
+from jaxmem._errors import InputError
+from jaxmem._models.laws.merton import MertonJumps
+from jaxmem._models.model import Model
+from jaxmem._models.sections import Noise, Premium, Rate
+from jaxmem._numerics.arrays import array_module, is_traced
+
+
+def _model(spot: Any, volatility: Any, rate: Any, premium: Premium, **others: Any) -> Model:
+    return Model(
+        spot, noise=Noise(diffusion=volatility), premium=premium, rate=Rate(rate), **others
+    )
+
+
+def _require(holds: Any, message: str) -> None:
+    if not is_traced(holds) and not holds:
+        raise InputError(message)
+
+
+def black76(forward: Any, volatility: Any, *, rate: Any = 0.0) -> Model:
+    """Black's model: every future is worth `forward` and is lognormal."""
+    return _model(forward, volatility, rate, Premium(initial=-rate))
+
+
+def merton(
+    spot: Any,
+    volatility: Any,
+    *,
+    intensity: Any,
+    mean: Any,
+    std: Any,
+    rate: Any = 0.0,
+    convenience_yield: Any = 0.0,
+) -> Model:
+    """Merton's jump diffusion, with `intensity` normal jumps a year in the log price."""
+    jumps = MertonJumps(intensity, mean, std, measure="unchanged")
+    return _model(spot, volatility, rate, Premium(initial=-convenience_yield), jumps=jumps)
+
+
+def schwartz(
+    spot: Any, volatility: Any, *, reversion: Any, long_run_log_price: Any, rate: Any = 0.0
+) -> Model:
+    """Schwartz's one-factor model: d log S = reversion (long_run_log_price - log S) dt + σ dW."""
+    _require(spot > 0, "spot must be above 0.")
+    pull = reversion * (long_run_log_price - array_module(spot).log(spot))
+    premium = Premium(initial=pull + volatility**2 / 2 - rate, shock=-reversion, reversion=0.0)
+    return _model(spot, volatility, rate, premium)
+
+
+def gibson_schwartz(
+    spot: Any,
+    volatility: Any,
+    *,
+    convenience_yield: Any,
+    reversion: Any,
+    long_run_yield: Any,
+    yield_volatility: Any,
+    correlation: Any,
+    rate: Any = 0.0,
+) -> Model:
+    """Gibson and Schwartz's model: dS / S = (r - δ) dt + σ dW, with a mean-reverting yield δ.
+
+    `long_run_yield` is δ's mean under Q, so it is net of the market price of risk.
+    """
+    _require(
+        volatility > 0, "volatility must be above 0, as the yield is correlated with the spot."
+    )
+    _require(abs(correlation) <= 1, "correlation must lie between -1 and 1.")
+    _require(yield_volatility >= 0, "yield_volatility must be at least 0.")
+    shock = -correlation * yield_volatility / volatility
+    premium = Premium(
+        initial=-convenience_yield,
+        level=shock * volatility**2 / 2 - reversion * long_run_yield,
+        shock=shock,
+        rate_feedback=shock,
+        reversion=reversion + shock,
+        volatility=yield_volatility * (1 - correlation**2) ** 0.5,
+    )
+    return _model(spot, volatility, rate, premium)

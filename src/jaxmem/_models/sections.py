@@ -1,0 +1,89 @@
+"""The tables that models are made of. Rates are continuously compounded decimals a year."""
+
+import math
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmem._models.coefficients import Coefficient
+from jaxmem._models.table import Table, parameter, replaced
+
+
+class Noise(Table):
+    """The shock χ dL: `scale` is χ; L has Brownian weight `diffusion` and mean `drift` a year."""
+
+    section: ClassVar[str] = "noise"
+
+    scale: Coefficient = parameter(1.0, kind="timed", low=0.0, strict=True)
+    diffusion: Array = parameter(low=0.0)
+    drift: Array = parameter()
+
+
+class Premium(Table):
+    """The risk premium ρ, which is minus the convenience yield. Under P,
+
+        dρ = (level + memory m - rate_feedback r - reversion ρ) dt
+             + shock χ (dL - drift dt) + volatility dW'.
+
+    A `reversion` or `memory` of None is tied to `shock`, in derivatives and fits too.
+    """
+
+    section: ClassVar[str] = "premium"
+
+    initial: Array = parameter()
+    level: Coefficient = parameter(kind="timed")
+    shock: Coefficient = parameter(kind="timed")
+    rate_feedback: Coefficient = parameter(kind="timed")
+    reversion: Coefficient | None = parameter(None, kind="timed")
+    memory: Coefficient | None = parameter(None, kind="timed")
+    volatility: Array = parameter(low=0.0)
+
+
+class Rate(Table):
+    """The short rate. Under P, dr = (level - reversion r) dt + shock χ (dL - drift dt).
+
+    With a `shock` of None the rate is deterministic, and pricing does less work.
+    """
+
+    section: ClassVar[str] = "rate"
+
+    initial: Array = parameter()
+    level: Coefficient = parameter(kind="timed")
+    shock: Coefficient | None = parameter(None, kind="timed")
+    reversion: Coefficient = parameter(kind="timed")
+
+
+class Season(Table):
+    """The seasonal terms of log S = Λ(t) + amplitude(t) ξ.
+
+    Λ(t) = level + trend t + Σ cos[k-1] cos(2πkt) + sin[k-1] sin(2πkt), for k from 1.
+    """
+
+    section: ClassVar[str] = "season"
+
+    level: Array = parameter()
+    trend: Array = parameter()
+    cos: Array = parameter((), kind="vector")
+    sin: Array = parameter((), kind="vector")
+    amplitude: Coefficient = parameter(1.0, kind="timed", low=0.0, strict=True)
+
+    def __call__(self, t: Any) -> Array:
+        """Λ at the times `t`."""
+        total = self.level + self.trend * jnp.asarray(t)
+        for weights, wave in ((self.cos, jnp.cos), (self.sin, jnp.sin)):
+            if weights.size:
+                total += wave(_angles(t, weights.size)) @ weights
+        return total
+
+    def rephased(self, elapsed: Any) -> "Season":
+        """The same Λ on a clock that starts `elapsed` years later."""
+        count = max(self.cos.size, self.sin.size)
+        cos, sin = (jnp.pad(weights, (0, count - weights.size)) for weights in (self.cos, self.sin))
+        turned = (cos - 1j * sin) * jnp.exp(1j * _angles(elapsed, count))
+        level = self.level + self.trend * elapsed
+        return replaced(self, level=level, cos=turned.real, sin=-turned.imag)
+
+
+def _angles(t: Any, count: int) -> Array:
+    return 2 * math.pi * jnp.asarray(t)[..., None] * jnp.arange(1, count + 1)

@@ -1,0 +1,63 @@
+"""Telling concrete values from traced ones, and adjusting values but not derivatives."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmem._errors import InputError
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is under a JAX transformation, so that Python cannot look at it."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def array_module(tree: Any) -> Any:
+    """NumPy for concrete values, where it costs no compilation, and jax.numpy for traced ones."""
+    return jnp if is_traced(tree) else np
+
+
+def as_floats(value: Any, name: str = "A value") -> Any:
+    """A float64 NumPy array, or a traced float array.
+
+    NumPy keeps full precision even if float64 is switched on only later, and is cheap to check.
+    """
+    if isinstance(value, np.ndarray) and value.dtype == np.float64:
+        return value
+    if is_traced(value):
+        return jnp.asarray(value, dtype=float)
+    try:
+        if np.asarray(value).dtype.kind in "Mmc":
+            raise TypeError
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be a real number or an array of them, not {value!r:.80}. "
+            "Times are years from the valuation date."
+        ) from None
+
+
+def require_float64() -> None:
+    """Refuse to compute in JAX's default single precision."""
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise InputError(
+            "jaxmem needs float64. Add this line after `import jax`:\n\n"
+            '    jax.config.update("jax_enable_x64", True)\n\n'
+            'To price in single precision on purpose, pass dtype="float32".'
+        )
+
+
+@jax.custom_jvp
+def with_value(x: Array, value: Array) -> Array:
+    """`value`, with the derivatives of `x`: for removing rounding noise from a result."""
+    return value
+
+
+@with_value.defjvp
+def _with_value_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    return with_value(*primals), tangents[0]
