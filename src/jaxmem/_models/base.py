@@ -153,6 +153,10 @@ class AbstractModel(Table):
         if not is_traced(self):
             enforce(self._conditions(measure))
 
+    def unpinned(self) -> Self:
+        """The model without the market curves that `jm.pin` gave it."""
+        return replaced(self, curve=None, discount=None)
+
     def undated(self) -> Self:
         """The model without its date, which would otherwise make `jit` compile for each day."""
         return self if self.valuation_date is None else replaced(self, valuation_date=None)

@@ -1,0 +1,63 @@
+"""Integrals over time, with error estimates."""
+
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmem._engine.resolution import Resolution
+
+_MANY_KNOTS = 6  # with more, each stretch between knots is short and needs fewer nodes
+
+
+class Mesh(NamedTuple):
+    """Gauss-Legendre nodes and weights, of shape (panels, order)."""
+
+    times: Array
+    weights: Array
+
+
+def knots_within(knots: Array, start: Array, end: Array) -> Array:
+    """Knots moved into [start, end]. At a tie, clipping would split the derivative in two."""
+    return jnp.where(knots <= start, start, jnp.where(knots >= end, end, knots))
+
+
+def time_mesh(start: Array, end: Array, knots: Array, speed: Array, resolution: Resolution) -> Mesh:
+    """A mesh that breaks at each knot and crowds towards each break from the left.
+
+    Loadings relax at about `speed` a year from each break, backwards in time.
+    """
+    edges = jnp.concatenate([start[None], knots_within(knots, start, end), end[None]])
+    panels = -(-resolution.panels // (1 + knots.size // 2))
+    x, weights = np.polynomial.legendre.leggauss(resolution.order - 4 * (knots.size > _MANY_KNOTS))
+    x, weights = (np.arange(panels)[:, None] + (x + 1) / 2) / panels, weights / (2 * panels)
+    length = jnp.diff(edges)[:, None, None]
+    bend = lax.stop_gradient(jnp.log1p(0.5 * speed * length)) + 1e-3
+    reach, stretch = length / jnp.expm1(bend), jnp.expm1(bend * x)
+    times = edges[1:, None, None] - reach * stretch
+    weights = reach * bend * (1 + stretch) * weights
+    return Mesh(times.reshape(-1, x.shape[1]), weights.reshape(-1, x.shape[1]))
+
+
+@functools.cache
+def _null_rules(order: int) -> np.ndarray:
+    """Weighted terms times these give the last two Legendre coefficients, and two earlier ones."""
+    degrees = order - np.array([1, 2, 5, 6])
+    x, _ = np.polynomial.legendre.leggauss(order)
+    return np.polynomial.legendre.legvander(x, order)[:, degrees] * (2 * degrees + 1)
+
+
+def integration_error(terms: Array) -> Array:
+    """The error in the sum of weighted `terms` over their last two axes, a mesh's.
+
+    It follows the decay of each panel's Legendre series on to the degree that the rule misses.
+    """
+    order = terms.shape[-1]
+    rules = _null_rules(order).astype(terms.real.dtype)
+    series = (lax.stop_gradient(terms)[..., None] * rules).sum(-2)
+    sizes = jnp.abs(series.real) + jnp.abs(series.imag)
+    last, earlier = sizes[..., 0] + sizes[..., 1], sizes[..., 2] + sizes[..., 3]
+    decay = jnp.where(earlier > last, last / earlier, 1)
+    return (last * decay ** (order // 6)).sum(-1)

@@ -1,0 +1,106 @@
+"""The cumulant of the scaled jumps, under the paper's tilt or without it.
+
+The tilt multiplies the Lévy measure by y / (exp(y) - 1) = E[exp((iX - 1/2) y)], where X is
+logistic with scale 1 / 2π. So the tilted cumulant is an average of the law's own, and needs no
+integral over jump sizes. Every cumulant here is right only up to a constant and a linear term.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmem._engine.driver import Law
+
+_GAUSS_NODES = (8, 16)  # for rules 0 and 1; later rules are trapezoidal
+_TRAPEZOID_STEPS = (0.1, 0.07)
+
+
+@functools.cache
+def _logistic_rule(index: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for X. Gauss rules need fewer nodes, but slow down near a strip's edge."""
+    if index < len(_GAUSS_NODES):
+        k = np.arange(1, _GAUSS_NODES[index])
+        nodes, vectors = np.linalg.eigh(np.diag(k**2 / np.sqrt(16 * k**2 - 4), -1))
+        return nodes, vectors[0] ** 2
+    step = _TRAPEZOID_STEPS[index - len(_GAUSS_NODES)]
+    nodes = step * np.arange(-round(0.45 / step**2), round(0.45 / step**2) + 1)
+    weights = np.cosh(np.pi * nodes) ** -2
+    return nodes, weights / weights.sum()
+
+
+class JumpCumulant:
+    """w -> the cumulant of `scale` times the law's jumps, by the tilt rule of the given index."""
+
+    def __init__(self, law: Law, tilted: bool, rule: int) -> None:
+        self._law, self._tilted, self._rule = law, tilted, rule
+        self._recurs = tilted and rule >= len(_GAUSS_NODES)
+
+    def _arguments(self, w: Array, nodes: np.ndarray, scale: Array) -> Array:
+        """Arguments of the law for each node, along a new first axis."""
+        offsets = (1j * nodes - 0.5).astype(w.dtype).reshape(-1, *[1] * w.ndim)
+        return scale * (w + offsets)
+
+    def _step_inward(self, w: Array, scale: Array) -> Array:
+        """-1, 0 or 1: the whole step that takes Re w - 1/2 furthest from the strip's edges."""
+        low, high = self._law.strip()
+        below, above = w.real - 0.5 - low / scale, high / scale - w.real + 0.5
+        down, up = (above < 1.5) & (below > above + 1), (below < 1.5) & (above > below + 1)
+        return up.astype(w.real.dtype) - down.astype(w.real.dtype)
+
+    def _tilt(self, w: Array, scale: Array, nodes: np.ndarray, weights: np.ndarray) -> Array:
+        values = self._law.exponent(self._arguments(w, nodes, scale))
+        return (values * weights.astype(w.real.dtype).reshape(-1, *[1] * w.ndim)).sum(0)
+
+    def __call__(self, w: Array, scale: Array) -> Array:
+        w = jnp.broadcast_to(w + 0j, jnp.broadcast_shapes(w.shape, scale.shape))
+        if not self._tilted:
+            return self._law.exponent(scale * w)
+        if not self._recurs:
+            return self._tilt(w, scale, *_logistic_rule(self._rule))
+        # The tilted cumulant at w + 1 exceeds that at w by the slope of the plain one at w.
+        step = self._step_inward(w, scale)
+        at = jnp.where(step == 0, 0, w + jnp.minimum(step, 0))
+        inner = self._tilt(w + step, scale, *_logistic_rule(self._rule))
+        return inner - step * self.slope(at, scale)
+
+    def slope(self, w: Array, scale: Array) -> Array:
+        """The derivative in w of the cumulant without the tilt."""
+        z = scale * (w + 0j)
+        return scale * jax.jvp(self._law.exponent, (z,), (jnp.ones_like(z),))[1]
+
+    def revival(self, w: Array, scale: Array) -> Array | None:
+        """How far the real part can rise again further along the contour; None if it cannot."""
+        if not self._tilted:
+            return self._law.revival(scale * w)
+        nodes, weights = _logistic_rule(self._rule)
+        values = self._law.revival(self._arguments(w, nodes, scale))
+        return None if values is None else jnp.tensordot(weights.astype(values.dtype), values, 1)
+
+    def finite_range(self, scale: Array) -> tuple[Array, Array]:
+        """The open interval of Re w on which the cumulant is finite."""
+        low, high = self._law.strip()
+        return low / scale, high / scale + self._tilted
+
+    def usable_range(self, scale: Array) -> tuple[Array, Array]:
+        """The open interval of Re w on which this rule computes it."""
+        low, high = self.finite_range(scale)
+        if not self._tilted:
+            return low, high
+        margin = jnp.where(self._recurs & (high - low > 2), 0, 0.5)
+        return low + margin, high - margin
+
+    def error(self, w: Array, scale: Array) -> Array:
+        """The rule's error at real w, where it is largest, judged by the next finer rule."""
+        if not self._tilted:
+            return jnp.zeros_like(w)
+        rules = _logistic_rule(self._rule), _logistic_rule(self._rule + 1)
+        nodes, weights = np.hstack([rules[0], (rules[1][0], -rules[1][1])])
+        w = w + 0j
+        if self._recurs:
+            w = w + self._step_inward(w, scale)
+        half = nodes >= 0  # the rest are their mirror images
+        gap = self._tilt(w, scale, nodes[half], (weights * (1 + (nodes > 0)))[half])
+        return lax.stop_gradient(4 * jnp.abs(gap.real))

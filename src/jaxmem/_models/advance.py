@@ -1,0 +1,94 @@
+"""Moving a model on to a later date and state."""
+
+import dataclasses
+import datetime
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmem._errors import InputError
+from jaxmem._models.base import AbstractModel
+from jaxmem._models.carma import CarmaModel
+from jaxmem._models.coefficients import delayed, is_timed, value_at
+from jaxmem._models.model import Model
+from jaxmem._models.table import replaced
+from jaxmem._numerics.arrays import as_floats, is_traced, require_float64
+
+_Model = TypeVar("_Model", bound=AbstractModel)
+
+
+def _xi(model: Model, spot: Any) -> Array:
+    log_price = jnp.log(spot + model.offset)
+    return (log_price - model.season(0.0)) / value_at(model.season.amplitude, 0.0)
+
+
+def _remembered(model: Model, xi: Array, elapsed: Any) -> Array | None:
+    """The kernel's states after ξ has moved in a straight line from today's value to `xi`."""
+    if model.kernel is None:
+        return None
+    memory, start = model.kernel.realisation(), _xi(model, model.spot)
+    size = memory.inflow.size
+    generator = jnp.zeros((size + 2, size + 2)).at[size, size + 1].set(1.0)
+    generator = generator.at[:size, :-1].set(elapsed * jnp.c_[memory.matrix, memory.inflow])
+    past = jnp.zeros(size) if model.memory_state is None else model.memory_state
+    propagator = jax.scipy.linalg.expm(generator, max_squarings=32)
+    return propagator[:size] @ jnp.append(past, jnp.array([start, xi - start]))
+
+
+def _later(model: _Model, elapsed: Any) -> _Model:
+    """The model with its clock restarted `elapsed` years on."""
+    date = model.valuation_date
+    if date is not None:
+        days = np.nan if is_traced(elapsed) else float(elapsed) * 365
+        if not abs(days - np.round(days)) < 1e-6:
+            raise InputError(
+                "A model with a valuation_date moves on by whole days. Give a date, or use "
+                "model.undated()."
+            )
+        date += datetime.timedelta(days=round(days))
+    model = jax.tree.map(lambda node: delayed(node, elapsed), model, is_leaf=is_timed)
+    return replaced(model, season=model.season.rephased(elapsed), valuation_date=date)
+
+
+def advance(
+    model: _Model,
+    to: Any,
+    *,
+    spot: Any = None,
+    rate: Any = None,
+    premium: Any = None,
+    state: Any = None,
+) -> _Model:
+    """The model as of a later date or time `to`, which becomes time 0.
+
+    Seasons and steps keep their place in the calendar. The `spot`, `rate` and `premium` then are
+    today's unless given. The memory takes in a straight path between the two log spots, unless
+    `state` gives its states. For a CARMA model, `state` is X, which sets spot and premium.
+    """
+    require_float64()
+    elapsed = to if is_traced(to) else model.years(to)
+    if not is_traced(elapsed) and not (np.ndim(elapsed) == 0 and 0 <= elapsed < np.inf):
+        raise InputError(f"A model moves on to one date or time that is not past, not {to!r}.")
+    if model.curve is not None or model.discount is not None:
+        raise InputError(
+            "A pinned model holds curves that are out of date once it moves on. Use "
+            "jm.advance(model.unpinned(), ...) and pin the result to the new date's curves."
+        )
+    later = _later(model, elapsed)
+    changes = {"rate.initial": rate}
+    if isinstance(later, CarmaModel):
+        if spot is not None or premium is not None:
+            raise InputError("A CARMA model's spot and premium follow from X. Give it as `state`.")
+        level = later.season.level + later.carma.trend * elapsed
+        changes |= {"carma.state": state, "season.level": level}
+    elif isinstance(later, Model) and isinstance(model, Model):
+        changes |= {"spot": spot, "premium.initial": premium}
+        if state is None:
+            xi = _xi(later, later.spot if spot is None else as_floats(spot))
+            state = _remembered(model, xi, elapsed)
+        later = dataclasses.replace(later, memory_state=state)
+    later = later.replace({name: value for name, value in changes.items() if value is not None})
+    return jax.tree.map(as_floats, later)

@@ -1,0 +1,19 @@
+"""Polynomial interpolation on [0, 1] at Chebyshev points."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+COUNT = 14
+POINTS = (1 - np.cos(np.pi * np.arange(COUNT) / (COUNT - 1))) / 2
+# Maps values at the points to the coefficients of the Chebyshev series.
+TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * POINTS - 1, COUNT - 1))
+
+
+def basis(x: Array) -> Array:
+    """The Chebyshev polynomials at x, along a new last axis."""
+    z = 2 * x - 1
+    terms = [jnp.ones_like(z), z]
+    while len(terms) < COUNT:
+        terms.append(2 * z * terms[-1] - terms[-2])
+    return jnp.stack(terms, -1)

@@ -1,0 +1,57 @@
+"""What a pricing method must supply, so that batching, refinement and Greeks come for free."""
+
+import abc
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+from jax import Array
+
+from jaxmem._engine.resolution import Resolution
+from jaxmem._pricing.market import Market
+
+
+class Priced(NamedTuple):
+    """Results for a tile: rows of contracts, where those in one row share their keys."""
+
+    value: Array  # (rows, width)
+    error: Array  # (rows, width): estimated, absolute
+    underlying: Array  # (rows, width or 1): its price today, `market.bump` included
+    forward: Array  # (rows, width or 1): the forward in Black's formula for this contract
+    discount: Array  # (rows, 1): the bond to the payment date
+    relative_error: Array  # (rows, 1): the part of the error that a finer resolution would lower
+    finite: Array  # (rows, 1): whether the expectations exist
+    rough: Array  # (rows, 1): whether derivatives need a finer resolution though the value is exact
+
+
+class Method(eqx.Module):
+    """A way to price one kind of contract. It has only static fields."""
+
+    name: eqx.AbstractClassVar[str]
+    widths: ClassVar[tuple[int, ...]] = (16, 256, 1024)  # the tile widths to compile for
+
+    @abc.abstractmethod
+    def horizon(self, keys: Array) -> Array:
+        """The latest time that any of these rows depends on."""
+
+    @abc.abstractmethod
+    def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
+        """One row: `Priced` without its first axis, and with scalars in place of width 1.
+
+        Every time in the keys that lies ahead is to be reduced by `market.elapsed`.
+        """
+
+    def rows_at_once(self, resolution: Resolution) -> int:
+        """How many rows to vmap over; a power of 2, at most 32."""
+        return 1 if resolution.filon else 8
+
+
+class Plan(NamedTuple):
+    """A contract's method and arrays. Apart from the keys' last axis, they broadcast together."""
+
+    method: Method
+    keys: Any  # (..., columns): what contracts must have in common to share a row
+    terms: dict[str, Any]  # everything else
+
+
+Planner = Callable[[Any], Plan]

@@ -1,0 +1,24 @@
+"""Which method prices which contract."""
+
+from typing import Any
+
+from jaxmem._contracts.vanilla import Bond, Forward, Future, Option
+from jaxmem._errors import InputError
+from jaxmem._pricing.method import Planner
+from jaxmem._pricing.vanilla import linear_plan, option_plan
+
+_PLANNERS: dict[type, Planner] = {
+    Future: linear_plan,
+    Forward: linear_plan,
+    Bond: linear_plan,
+    Option: option_plan,
+}
+
+
+def planner_for(contract: Any) -> Planner:
+    """The function that turns this kind of contract into a plan."""
+    for kind in type(contract).__mro__:
+        if kind in _PLANNERS:
+            return _PLANNERS[kind]
+    kinds = ", ".join(f"jm.{kind.__name__}" for kind in _PLANNERS)
+    raise InputError(f"Cannot price a {type(contract).__name__}. Give one of {kinds}.")

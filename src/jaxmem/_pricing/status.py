@@ -1,0 +1,42 @@
+"""Why a number is missing."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """The outcome for one contract. Anything but OK comes with the value NaN."""
+
+    OK = 0
+    INVALID_MODEL = 1
+    INVALID_CONTRACT = 2
+    INFINITE = 3
+    INACCURATE = 4
+    BELOW_BOUND = 5
+    ABOVE_BOUND = 6
+
+    @property
+    def reason(self) -> str:
+        """The cause and the remedy, in words."""
+        return _REASONS[self]
+
+
+_REASONS = {
+    Status.OK: "",
+    Status.INVALID_MODEL: "A parameter of the model is invalid; model.check() names it",
+    Status.INVALID_CONTRACT: "The contract's terms are invalid",
+    Status.INFINITE: (
+        "The forward is infinite: the jump law's tail is too heavy for E[S] to exist at this "
+        "maturity. Use a faster tail decay, a smaller noise.scale, or a premium.shock that "
+        "amplifies jumps less"
+    ),
+    Status.INACCURATE: (
+        "The price cannot be computed to the accuracy asked for. The usual causes are dynamics "
+        "that explode before this maturity, and jumps of nearly one size with no diffusion. "
+        "Change the model, or accept less by raising max_error"
+    ),
+    Status.BELOW_BOUND: "The price is below the option's discounted intrinsic value",
+    Status.ABOVE_BOUND: (
+        "The price is at or above its upper bound: the discounted forward for a call, the "
+        "discounted strike for a put, and the intrinsic value at expiry"
+    ),
+}

@@ -1,0 +1,130 @@
+"""Running a method over a tile: in chunks, on devices, and again more finely where needed."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxmem._engine.resolution import FAST, FINE, ROBUST, UTMOST, Resolution, acceptable
+from jaxmem._models.base import AbstractModel
+from jaxmem._numerics.arrays import is_traced
+from jaxmem._numerics.loops import if_any
+from jaxmem._pricing.market import Market
+from jaxmem._pricing.method import Method, Priced
+
+
+class Tile(NamedTuple):
+    """Rows of contracts. Only `active` rows are priced for certain; others may come back as 0."""
+
+    keys: Any
+    terms: dict[str, Any]
+    active: Any
+
+
+class Job(NamedTuple):
+    """The static part of a computation. `compute` returns `Priced` and anything else by row."""
+
+    compute: Callable[["Job", Resolution, AbstractModel, Tile], tuple[Priced, Any]]
+    method: Method
+    single: bool = False
+    mesh: Mesh | None = None
+
+
+class Outcome(NamedTuple):
+    """Results by row."""
+
+    priced: Priced
+    extra: Any
+    valid_model: Array
+
+
+def sweep(
+    job: Job, resolution: Resolution, model: AbstractModel, tile: Tile, **bumps: Array
+) -> Priced:
+    """Price a tile at one resolution, a chunk of rows at a time so that memory stays bounded."""
+    horizon = job.method.horizon(tile.keys)
+    market = Market(model, horizon, resolution, single=job.single, **bumps)
+    size = job.method.rows_at_once(resolution)
+
+    @jax.jit  # traced once, though it is also asked for its shapes
+    def rows(keys: Array, terms: dict[str, Array]) -> Priced:
+        priced = jax.vmap(functools.partial(job.method.row, market))(keys, terms)
+        return Priced(*(field.reshape(size, -1) for field in priced))
+
+    def chunk(part: Tile) -> Priced:
+        shapes = rows.eval_shape(part.keys, part.terms)
+        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+        return if_any(part.active, lambda: rows(part.keys, part.terms), blank)
+
+    chunks = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), tile)
+    # Reverse mode stores little for a small tile, and recomputing it would only cost time.
+    small = resolution == FAST and len(tile.keys) <= 32
+    priced = lax.map(chunk if small else jax.checkpoint(chunk), chunks)
+    return Priced(*(field.reshape(len(tile.keys), -1) for field in priced))
+
+
+def prices(
+    job: Job, resolution: Resolution, model: AbstractModel, tile: Tile
+) -> tuple[Priced, Any]:
+    """The `compute` of a job that wants nothing but prices."""
+    return sweep(job, resolution, model, tile), None
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _run(job: Job, resolution: Resolution, model: AbstractModel, tile: Tile) -> Outcome:
+    def local(model: AbstractModel, tile: Tile) -> tuple[Priced, Any]:
+        return job.compute(job, resolution, model, tile)
+
+    if job.mesh is not None:
+        rows = PartitionSpec(job.mesh.axis_names)
+        specs = {"in_specs": (PartitionSpec(), rows), "out_specs": rows}
+        local = jax.shard_map(local, mesh=job.mesh, check_vma=False, **specs)
+    return Outcome(*local(model, tile), model.is_valid())
+
+
+def _merged(needed: Any, new: Outcome, old: Outcome) -> Outcome:
+    def pick(a: Any, b: Any) -> Any:
+        xp = jnp if is_traced((needed, a, b)) else np
+        return xp.where(needed.reshape(-1, *[1] * (a.ndim - 1)), a, b)
+
+    return Outcome(*jax.tree.map(pick, new[:2], old[:2]), old.valid_model)
+
+
+def _on_host(outcome: Outcome) -> Outcome:
+    """NumPy where possible: each JAX operation outside `jit` compiles a program of its own."""
+    return jax.tree.map(lambda x: x if is_traced(x) else np.asarray(x), outcome)
+
+
+def solve(job: Job, model: AbstractModel, tile: Tile) -> Outcome:
+    """Run a job on a tile, refining the rows whose error estimate is too large.
+
+    Outside `jit` each finer resolution is compiled only when some row needs it. Under `jit` and
+    `vmap` there is one, ROBUST, and it runs only when some row needs it.
+    """
+    limit = acceptable(np.float32 if job.single else np.float64)
+    differentiated = job.compute is not prices or is_traced((model, tile))
+    outcome = _on_host(_run(job, FAST, model, tile))
+    for resolution, slack in ((FINE, 1), (ROBUST, 1), (UTMOST, 10)):
+        priced = outcome.priced
+        unsure = ~(priced.relative_error <= slack * limit) | (priced.rough & differentiated)
+        needed = tile.active & outcome.valid_model & (unsure & priced.finite)[:, 0]
+        part = tile._replace(active=needed)
+        try:
+            if not needed.any():
+                break
+        except jax.errors.TracerBoolConversionError:
+            finer = jax.checkpoint(functools.partial(_run_if_needed, job))
+            return finer(model, part, outcome)
+        outcome = _merged(needed, _on_host(_run(job, resolution, model, part)), outcome)
+    return outcome
+
+
+def _run_if_needed(job: Job, model: AbstractModel, tile: Tile, old: Outcome) -> Outcome:
+    return if_any(
+        tile.active, lambda: _merged(tile.active, _run(job, ROBUST, model, tile), old), old
+    )
