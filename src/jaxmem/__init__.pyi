@@ -47,3 +47,12 @@ from ._pricing.price import Valuation as Valuation
 from ._pricing.price import evaluate as evaluate
 from ._pricing.price import price as price
 from ._pricing.status import Status as Status
+from ._models.conditions import measure_conditions as measure_conditions
+from ._pricing.expectations import expected_spot as expected_spot
+from ._pricing.expectations import risk_premium as risk_premium
+from ._pricing.monte_carlo import monte_carlo as monte_carlo
+from ._pricing.paths import Paths as Paths
+from ._pricing.random_scale import RandomScale as RandomScale
+from ._pricing.simulation import simulate as simulate
+from ._files.model_reader import load_model as load_model
+from ._files.model_writer import save_model as save_model

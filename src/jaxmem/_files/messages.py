@@ -44,13 +44,18 @@ def rows(numbers: Iterable[object]) -> str:
     return f"{'row' if len(numbers) == 1 else 'rows'} {listed(numbers)}"
 
 
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """Return the known word most like `word`, in any letter case, if one is close enough."""
+    by_lower_case = {name.lower(): name for name in known}
+    matches = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
+    return by_lower_case[matches[0]] if matches else None
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known word, or else all of them."""
-    by_lower_case = {name.lower(): name for name in known}
-    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
-    if nearest:
-        return f"Did you mean {by_lower_case[nearest[0]]!r}?"
-    return f"Use one of: {', '.join(by_lower_case.values())}."
+    known = list(known)
+    match = nearest(word, known)
+    return f"Did you mean {match!r}?" if match else f"Use one of: {listed(known, 25)}."
 
 
 def announce(source: str, notes: Iterable[str]) -> None:

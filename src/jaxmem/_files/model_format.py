@@ -1,0 +1,53 @@
+"""What the reader and the writer of model files share. The keys are the models' own fields."""
+
+import dataclasses
+import importlib
+import pkgutil
+import typing
+from collections.abc import Iterator
+
+import equinox as eqx
+import numpy as np
+
+from .._models import kernels, laws
+from .._models.base import AbstractModel
+from .._models.carma import CarmaModel
+from .._models.kernels.base import Kernel
+from .._models.model import Model
+
+FORMAT = 1
+MODELS: dict[str, type[AbstractModel]] = {"memory": Model, "carma": CarmaModel}
+MEMORY_STATE = "memory_state"
+RATE = "rate.initial"
+
+
+def table_class(field: dataclasses.Field) -> type[eqx.Module] | None:
+    """Return the class of the table that a field holds, or None for a plain value."""
+    if "domain" in field.metadata:
+        return None
+    for kind in typing.get_args(field.type) or (field.type,):
+        if isinstance(kind, type) and issubclass(kind, eqx.Module):
+            return kind
+    return None
+
+
+def named_types(family: type[eqx.Module]) -> dict[str, type[eqx.Module]]:
+    """Return the kernels or the laws, users' own included, by their `type`; else nothing."""
+    for package in (kernels, laws):
+        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+            importlib.import_module(module.name)
+    built_in_last = sorted(
+        _subclasses(family), key=lambda cls: cls.__module__.startswith("jaxmem.")
+    )
+    return {vars(cls)["type"]: cls for cls in built_in_last if vars(cls).get("type")}
+
+
+def decay_rates(kernel: Kernel) -> np.ndarray:
+    """Return the rate a year at which each memory state fades, which says what the state means."""
+    return -np.diag(np.asarray(kernel.realisation().matrix)) + 0.0
+
+
+def _subclasses(cls: type) -> Iterator[type]:
+    for subclass in cls.__subclasses__():
+        yield subclass
+        yield from _subclasses(subclass)

@@ -1,0 +1,74 @@
+"""Writing a model file."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from .._errors import InputError
+from .._models.base import AbstractModel
+from .._models.coefficients import Steps, TimeFunction
+from .model_format import FORMAT, MEMORY_STATE, MODELS, RATE, decay_rates, named_types, table_class
+from .rates import written_rate
+from .writing import PathLike, write_file
+
+
+def save_model(model: AbstractModel, path: PathLike) -> None:
+    """Write a model, with its memory, pins and shift, so that it reloads to the same prices.
+
+    Raises:
+        InputError: If the model is invalid, or has a coefficient that is a Python function.
+    """
+    write_file(path, model_text(model))
+
+
+def model_text(model: AbstractModel) -> str:
+    """Return the content of a model's file."""
+    names = {cls: name for name, cls in MODELS.items()}
+    if type(model) not in names:
+        raise InputError(
+            f"Cannot save a {type(model).__name__}. Call save_model(model, path) with a jm.Model "
+            "or a jm.CarmaModel."
+        )
+    model.check("P")
+    document = {"format": FORMAT, "model": names[type(model)], **_table(model, "")}
+    state, kernel = document.pop(MEMORY_STATE, None), getattr(model, "kernel", None)
+    if state is not None and kernel is not None:
+        document[MEMORY_STATE] = {"values": state, "decays": decay_rates(kernel).tolist()}
+    return tomli_w.dumps(document)
+
+
+def _table(module: Any, prefix: str) -> dict[str, Any]:
+    """Return the fields of a dataclass, without those that are omitted or wholly default."""
+    table = {}
+    for field in sorted(dataclasses.fields(module), key=lambda field: field.kw_only is True):
+        if (value := getattr(module, field.name)) is not None:
+            written = _value(field, value, prefix + field.name)
+            factory = field.default_factory
+            is_default = callable(factory) and written == _table(factory(), "")
+            if written != [] and not is_default:
+                table[field.name] = written
+    return table
+
+
+def _value(field: dataclasses.Field, value: Any, name: str) -> Any:
+    if family := table_class(field):
+        if not hasattr(family, "type"):
+            return _table(value, f"{name}.")
+        if named_types(family).get(value.type) is not type(value):
+            raise InputError(
+                f"Cannot save {name}: the class {type(value).__name__} has no name in model "
+                "files. Give it a class variable `type` of its own."
+            )
+        return {"type": value.type, **_table(value, f"{name}.")}
+    if isinstance(value, TimeFunction):
+        raise InputError(
+            f"Cannot save {name}, which is a Python function. Replace it with jm.Steps."
+        )
+    if isinstance(value, Steps):
+        return _table(value, f"{name}.") | {"times": np.asarray(value.times).tolist()}
+    if field.metadata.get("static"):
+        return value
+    numbers = np.asarray(value, float).tolist()
+    return written_rate(numbers) if name == RATE else numbers
