@@ -177,7 +177,7 @@ def test_a_history_gives_the_memory_term_of_its_integral():
     times = -np.array([25.0, 9.0, 2.0, 1.0, 0.3, 0.02, 0.0])
     prices = np.array([30.0, 95.0, 60.0, 70.0, 85.0, 78.0, 81.0])
     season = jm.Season(level=4.0, sin=[0.1], amplitude=1.5)
-    model = jm.Model(50.0, jm.PowerKernel(0.35, -0.8), season=season, shift=5.0)
+    model = jm.Model(50.0, kernel=jm.PowerKernel(0.35, -0.8), season=season, shift=5.0)
     xi = (np.log(prices + 5) - 4.0 - 0.1 * np.sin(2 * np.pi * times)) / 1.5
 
     model = jm.with_history(model, times, prices)
@@ -195,8 +195,10 @@ def test_a_history_of_dates_is_joined_to_the_spot():
     kernel = jm.ExponentialKernel(0.0, [-1.0], [0.0])
     dates, prices = ["2022-01-01", "2023-01-01"], np.exp([1.0, 2.0])
 
-    dated = jm.with_history(jm.Model(np.exp(4), kernel, valuation_date="2024-01-01"), dates, prices)
-    undated = jm.with_history(jm.Model(np.exp(4), kernel), dates, prices)
+    dated = jm.with_history(
+        jm.Model(np.exp(4), kernel=kernel, valuation_date="2024-01-01"), dates, prices
+    )
+    undated = jm.with_history(jm.Model(np.exp(4), kernel=kernel), dates, prices)
 
     assert (dated.memory_state[0], dated.spot) == pytest.approx((1.5 + 3.0, np.exp(4)))
     assert (undated.memory_state[0], undated.spot) == pytest.approx((1.5, np.exp(2)))
@@ -214,4 +216,4 @@ def test_a_history_of_dates_is_joined_to_the_spot():
 )
 def test_a_bad_history_is_refused(times, prices, message):
     with pytest.raises(jm.InputError, match=message):
-        jm.with_history(jm.Model(1.0, jm.PowerKernel(0.3, -1.0)), times, prices)
+        jm.with_history(jm.Model(1.0, kernel=jm.PowerKernel(0.3, -1.0)), times, prices)

@@ -5,6 +5,8 @@ from dataclasses import KW_ONLY
 from typing import ClassVar
 
 import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmem._errors import InputError
@@ -49,3 +51,21 @@ class Jumps(Table):
         None if it only falls, as it does unless the jump sizes cluster away from zero.
         """
         return None
+
+    def density(self, z: Array) -> Array:
+        """The Lévy density: jumps a year for each unit of size, at sizes z other than 0.
+
+        Only simulation needs it, and samples the law and its tilt from it.
+        """
+        raise InputError(
+            f"{type(self).__name__} cannot be simulated. Give it a `density` or an `atoms` method."
+        )
+
+    def atoms(self) -> tuple[Array, Array]:
+        """The Lévy measure as jump sizes and their rates a year: the table that paths draw from.
+
+        Override this for a law that has no density, or whose sizes cluster within a few percent.
+        """
+        logs, spacing = np.linspace(np.log(1e-7), np.log(100.0), 1024, retstep=True)
+        sizes = jnp.asarray(np.concatenate([-np.exp(logs), np.exp(logs)]))
+        return sizes, self.density(sizes) * jnp.abs(sizes) * spacing

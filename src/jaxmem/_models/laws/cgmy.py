@@ -41,3 +41,7 @@ class CGMYJumps(Jumps):
 
     def strip(self) -> tuple[Array, Array]:
         return -self.G, self.M
+
+    def density(self, z: Array) -> Array:
+        size = jnp.abs(z)
+        return self.C * jnp.exp(-jnp.where(z > 0, self.M, self.G) * size) / size ** (1 + self.Y)

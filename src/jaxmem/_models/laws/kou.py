@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxmem._models.laws.base import Jumps
@@ -29,3 +30,8 @@ class KouJumps(Jumps):
 
     def strip(self) -> tuple[Array, Array]:
         return -self.decay_down, self.decay_up
+
+    def density(self, z: Array) -> Array:
+        share = jnp.where(z > 0, self.p_up, 1 - self.p_up)
+        decay = jnp.where(z > 0, self.decay_up, self.decay_down)
+        return self.intensity * share * decay * jnp.exp(-decay * jnp.abs(z))

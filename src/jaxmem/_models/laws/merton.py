@@ -32,3 +32,8 @@ class MertonJumps(Jumps):
     def revival(self, w: Array) -> Array:
         log_moment = self._log_moment(w)
         return self.intensity * (jnp.exp(log_moment.real) - exp(log_moment).real)
+
+    def atoms(self) -> tuple[Array, Array]:
+        normal = jnp.linspace(-9.0, 9.0, 2048)
+        weights = jnp.exp(-(normal**2) / 2)
+        return self.mean + self.std * normal, self.intensity * weights / weights.sum()

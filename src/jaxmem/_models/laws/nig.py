@@ -29,3 +29,15 @@ class NIGJumps(Jumps):
 
     def strip(self) -> tuple[Array, Array]:
         return -self.alpha - self.beta, self.alpha - self.beta
+
+    def density(self, z: Array) -> Array:
+        size = jnp.abs(z)
+        tail = jnp.exp(self.beta * z - self.alpha * size) * _scaled_bessel_k1(self.alpha * size)
+        return self.delta * self.alpha / (jnp.pi * size) * tail
+
+
+def _scaled_bessel_k1(x: Array) -> Array:
+    """exp(x) K₁(x), by the midpoint rule on the integral of exp(x - x cosh t) cosh t."""
+    step = jnp.arccosh(1 + 40 / x) / 64
+    cosh = jnp.cosh(step[..., None] * (jnp.arange(64) + 0.5))
+    return step * (jnp.exp(x[..., None] * (1 - cosh)) * cosh).sum(-1)

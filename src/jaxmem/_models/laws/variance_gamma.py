@@ -26,3 +26,9 @@ class VarianceGammaJumps(Jumps):
         skew = self.theta * self.nu
         root = jnp.sqrt(skew**2 + 2 * self.sigma**2 * self.nu)
         return -2 / jnp.abs(root - skew), 2 / jnp.abs(root + skew)
+
+    def density(self, z: Array) -> Array:
+        skew = self.theta * self.nu
+        root = jnp.sqrt(skew**2 + 2 * self.sigma**2 * self.nu)
+        mean_size = jnp.maximum((root + jnp.sign(z) * skew) / 2, 1e-30)
+        return jnp.exp(-jnp.abs(z) / mean_size) / (self.nu * jnp.abs(z))
