@@ -1,0 +1,1 @@
+"""Objectives, the optimiser, and what a fit can tell."""

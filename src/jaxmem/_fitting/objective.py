@@ -1,0 +1,189 @@
+"""What a data set gives the optimiser.
+
+A fit minimises the sum of its objectives' losses. For each objective it calls, in order:
+
+1. `setup`, for starts, the names that are free by default, and nuisance parameters.
+2. `score`, many times. It is compiled once, under `jax.value_and_grad` in every parameter of the
+   model and every nuisance parameter, so the choice of free names never recompiles it. Curvature
+   comes from differences of that gradient: `score` needs reverse mode and nothing else.
+3. `next_stage`, for parameters that are fitted afterwards to a loss of their own.
+4. `finish`, for the model ready to price and everything that is reported.
+
+The model's clock starts at the last date of the quotes, so earlier dates are negative times. The
+quotes have been checked: every price + shift is above 0.
+"""
+
+import abc
+import datetime
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+
+from jaxmem._models.base import AbstractModel
+from jaxmem._models.table import Domain
+
+Values = Mapping[str, Any]
+Columns = dict[str, np.ndarray]
+
+POSITIVE = Domain("number", 0.0, math.inf, strict=True)
+
+
+class Request(NamedTuple):
+    """What the user asked for. A `start` already has this date, rate and shift."""
+
+    start: AbstractModel | None
+    date: datetime.date
+    rate: float
+    shift: float | None
+    free: tuple[str, ...] | None  # as the user named them; None for the defaults
+
+
+class Nuisance(NamedTuple):
+    """A parameter of the data, not of the model, such as a measurement error; or a vector."""
+
+    start: Any
+    domain: Domain = POSITIVE
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Where a fit starts and what it moves.
+
+    Attributes:
+        starts: Models of one pytree structure, best first. All are tried briefly and the best is
+            carried on. Parameters that are not free come from the first. With a user's start,
+            the first keeps its values, except for states that the data set. The fit puts the
+            request's date, rate and shift on each.
+        free: The default free names: "premium.shock", a whole vector, or an entry such as
+            "season.cos[0]". Freeing a tied or omitted parameter unties it.
+        nuisance: By name, such as "error.std". They are free unless the user fixes them, and are
+            reported beside the model's parameters.
+        limits: Closed ranges for the search, where these are narrower than a parameter's domain.
+        assumed: Parameters that the data do not set and whose values the objective chose, each
+            with the reason. The user is told of those that end up not free.
+        notes: Other conventions that the user should know of.
+    """
+
+    starts: tuple[AbstractModel, ...]
+    free: tuple[str, ...]
+    nuisance: Mapping[str, Nuisance] = field(default_factory=dict)
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    assumed: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+class Score(NamedTuple):
+    """A negative log-likelihood, summed over quotes. NaN or infinity rejects the point.
+
+    Least squares also gives flat `residuals` and `weights`, and its curvature is then taken as
+    Jᵀ diag(weights) J, where J is the Jacobian of the residuals.
+    """
+
+    loss: Array
+    residuals: Array | None = None
+    weights: Array | None = None
+
+
+class Unidentified(NamedTuple):
+    """Why the data say nothing of a parameter, and which data would. Each is a full sentence."""
+
+    reason: str
+    remedy: str
+
+
+class States(NamedTuple):
+    """Filtered states: a series over `dates` for each label, such as "Spot price"."""
+
+    dates: np.ndarray
+    series: Columns
+
+
+class Volatilities(NamedTuple):
+    """Futures volatilities a year, by time to maturity in years."""
+
+    maturity: np.ndarray
+    model: np.ndarray
+    realised: np.ndarray
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What an objective reports of a fitted model.
+
+    Attributes:
+        model: Ready to price on the last date: with its filtered state, or pinned.
+        metrics: Whichever of "rmse_log_price", "rmse_vol" and "log_likelihood" apply, and others.
+        residuals: One entry a quote: "date", then "expiry" or "delivery_start" and "delivery_end"
+            (neither for a spot price; NaT where kinds are mixed), "price", "model_price", and
+            "residual", which is model less market in log price. Options add "strike", "type",
+            "market_vol" and "model_vol", and their residual is in volatility.
+        set_aside: Quotes that were not fitted, with a "reason" column.
+        notes: Facts for the summary and the report.
+        warnings: As notes, but also raised as `JaxmemWarning`.
+        reliable: False if a check of the result failed, so that the fit has not converged.
+    """
+
+    model: AbstractModel
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    residuals: Columns = field(default_factory=dict)
+    set_aside: Columns = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    states: States | None = None
+    volatilities: Volatilities | None = None
+    reliable: bool = True
+
+
+class Objective(eqx.Module):
+    """One data set. Under `jit` its array leaves are arguments and all its other leaves static.
+
+    So pad the arrays to a few sizes. Anything that only `setup` and `finish` need, such as the
+    quotes with their dates, goes in a `Host`, which `jit` neither sees nor compiles again for.
+    """
+
+    lanes: ClassVar[int] = 1  # points that one call scores under `vmap`; 1 unless it is very cheap
+
+    @abc.abstractmethod
+    def setup(self, request: Request) -> Setup:
+        """Starts and default free names that suit these data."""
+
+    @abc.abstractmethod
+    def score(self, model: AbstractModel, nuisance: Values) -> Score:
+        """The loss of an undated model with traced parameters. It must not call back the host."""
+
+    @abc.abstractmethod
+    def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
+        """The results at the fitted values, which are NumPy arrays. The model has its date."""
+
+    def unidentified(self, name: str, model: AbstractModel) -> Unidentified | None:
+        """The cause, if known, for a parameter that the curvature shows to be flat.
+
+        `name` has no index. None gives the general causes of `identification.py`.
+        """
+        return None
+
+    def defers(self, name: str) -> bool:
+        """Whether this free name is held in this stage, and left to `next_stage`."""
+        return False
+
+    def next_stage(self, model: AbstractModel, nuisance: Values) -> "Objective | None":
+        """An objective to minimise next, such as the shocks' true law after a Gaussian fit.
+
+        Its `setup` gets the fitted model as the start. Its default free names apply, less those
+        the user fixed; if the user named the free ones, those of them that are deferred or among
+        its defaults. Its estimates replace this stage's. Its `finish` runs first, and hands its
+        model to this stage's `finish`; the metrics and notes of both are kept.
+        """
+        return None
+
+
+class Host:
+    """Holds `value` in an objective's field, out of sight of `jit`: in `score` it is gone."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
