@@ -54,8 +54,8 @@ def _oscillatory(values: Array, frequency: Array, is_first: Array) -> tuple[Arra
     return integral, 4 * jnp.abs(lax.stop_gradient(series[-3:])).sum()
 
 
-def covered(law: Marginal, jumps: JumpCumulant, k: Array, wanted: Array) -> tuple[Array, Array]:
-    """E[min(exp X, exp k)] for a vector k, and its error as a multiple of exp(k/2)."""
+def covered(law: Marginal, jumps: JumpCumulant, k: Array, wanted: Array) -> tuple[Array, ...]:
+    """As `midpoint.covered`."""
     dtype, tolerance = k.dtype, target(k.dtype)
     panels = math.ceil(math.log2(_TAPER / tolerance)) + 1
     end = 2.0 ** (panels - 3)
@@ -83,4 +83,4 @@ def covered(law: Marginal, jumps: JumpCumulant, k: Array, wanted: Array) -> tupl
 
     zero = jnp.zeros((), dtype)
     total, error, tail = repeat_while(add_panel, (jnp.zeros_like(k), zero, zero), panels)
-    return jnp.exp(k / 2) * total, error + tail + tolerance
+    return jnp.exp(k / 2) * total, error + tolerance, tail

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxmem._engine import filon, midpoint
 from jaxmem._engine.marginal import Marginal
-from jaxmem._engine.resolution import Resolution
+from jaxmem._engine.resolution import Resolution, acceptable
 from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._numerics import black
 from jaxmem._numerics.arrays import with_value
@@ -20,7 +20,7 @@ class TimeValue(NamedTuple):
     value: Array  # of the option that is out of the money
     is_call: Array  # 1 where that is the call, 0 for the put, and 1/2 on a payoff's kink
     error: Array  # as a multiple of exp(k/2)
-    rough: Array  # whether derivatives need Filon's rule, although the value is exact
+    rough: Array  # whether Filon's rule is needed, if only for the derivatives
 
 
 def time_value(
@@ -31,18 +31,23 @@ def time_value(
     certain = law.variance == 0
     if jumps is None or law.terms is None:
         value = black.time_value(k, jnp.sqrt(jnp.where(certain, 1, law.variance)))
-        value, error, rough = jnp.where(certain, 0, value), jnp.asarray(4 * eps), False
+        value, error, rough = (
+            jnp.where(certain, 0, value),
+            jnp.asarray(4 * eps),
+            jnp.zeros((), bool),
+        )
     else:
         probe = law.curved(jumps, jnp.full(1, 0.5 + 1j, (k + 0j).dtype))[0]
         certain &= probe[0].real == 0
         # A certain price has no time value, yet one more instant or one rare jump would add some.
         fixed = jnp.where(certain, lax.stop_gradient(k), k)
         rule = filon if resolution.filon else midpoint
-        value, error = rule.covered(law, jumps, fixed, ~certain | resolution.filon)
+        value, error, tail = rule.covered(law, jumps, fixed, ~certain | resolution.filon)
         value = jnp.where(k >= 0, 1, jnp.exp(fixed)) - value
-        error, rough = jnp.where(certain, 0, error), not resolution.filon
+        error = jnp.where(certain, 0, error + tail)
+        rough = (certain | (tail > acceptable(k.dtype))) & (not resolution.filon)
     on_kink = certain & (jnp.abs(k) < 16 * eps)
     value = jnp.where(on_kink, law.onset / math.sqrt(2 * math.pi), value)
     bounded = jnp.where(certain, 0, jnp.clip(value, 0, jnp.minimum(1, jnp.exp(k))))
     is_call = jnp.where(on_kink, 0.5, k >= 0).astype(k.dtype)
-    return TimeValue(with_value(value, bounded), is_call, lax.stop_gradient(error), certain & rough)
+    return TimeValue(with_value(value, bounded), is_call, lax.stop_gradient(error), rough)

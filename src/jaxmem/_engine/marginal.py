@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmem._engine.quadrature import Mesh, integration_error
+from jaxmem._engine.quadrature import Mesh, integral
 from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._engine.transform import Estimate, Exposure, Transform
 
@@ -32,14 +32,16 @@ class Marginal(NamedTuple):
     terms: JumpTerms | None
 
     def _arguments(self, terms: JumpTerms, u: Array) -> Array:
-        return u[:, None, None] * terms.shock + terms.offset
+        u, shock = lax.optimization_barrier((u, terms.shock))
+        return u[:, None, None] * shock + terms.offset
 
     def curved(self, jumps: JumpCumulant, u: Array) -> tuple[Array, Array]:
         """The cumulant without `slope` at a vector u, and the error of its time integral."""
         terms = self.terms
         assert terms is not None
         parts = terms.weights * (jumps(self._arguments(terms, u), terms.scale) - terms.base)
-        return 0.5 * self.variance * u * (u - 1) + parts.sum((1, 2)), integration_error(parts)
+        total, error = integral(parts)
+        return 0.5 * self.variance * u * (u - 1) + total, error
 
     def revival(self, jumps: JumpCumulant, u: Array) -> Array | float:
         """How far the cumulant's real part can rise again beyond the point u of a contour."""

@@ -47,18 +47,24 @@ def _support(law: Marginal, jumps: JumpCumulant, tolerance: float) -> tuple[Arra
 
 @jax.custom_jvp
 def _series(coefficients: Array, angle: Array, first: Array) -> Array:
-    """Re Σ c_j exp(i (first + j) angle), by Horner's rule."""
+    """Re Σ c_j exp(i (first + j) angle), by Clenshaw's recurrence."""
     sine, cosine = sincos(angle)
-    real, imag = coefficients[-1].real, coefficients[-1].imag
-    for c in coefficients[-2::-1]:
-        real, imag = real * cosine - imag * sine + c.real, real * sine + imag * cosine + c.imag
+    twice = 2 * cosine
+
+    def parts(values: Array) -> tuple[Array, Array]:
+        now, before = values[-1], jnp.zeros_like(angle)
+        for c in values[-2::-1]:
+            now, before = (c - before) + twice * now, now
+        return now - before * cosine, before * sine
+
+    (a, b), (c, d) = parts(coefficients.real), parts(coefficients.imag)
     sine, cosine = sincos(first * angle)
-    return real * cosine - imag * sine
+    return (a - d) * cosine - (b + c) * sine
 
 
 @_series.defjvp
 def _series_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    """Term by term, which transposes to two short sums in place of Horner's long chain."""
+    """Term by term, which transposes to two short sums in place of Clenshaw's long chain."""
     (coefficients, angle, first), (change, turn, _) = primals, tangents
     orders = first + jnp.arange(coefficients.size, dtype=angle.dtype)
     sine, cosine = sincos(orders[:, None] * angle)
@@ -67,8 +73,9 @@ def _series_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     return _series(coefficients, angle, first), direct + slope * turn
 
 
-def covered(law: Marginal, jumps: JumpCumulant, k: Array, wanted: Array) -> tuple[Array, Array]:
-    """E[min(exp X, exp k)] for a vector k, and its error as a multiple of exp(k/2).
+def covered(law: Marginal, jumps: JumpCumulant, k: Array, wanted: Array) -> tuple[Array, ...]:
+    """E[min(exp X, exp k)] for a vector k, and two errors as multiples of exp(k/2): that of the
+    nodes used, and that of stopping at the last.
 
     Under vmap all rows take as many blocks as the slowest one that is `wanted`.
     """
@@ -99,4 +106,4 @@ def covered(law: Marginal, jumps: JumpCumulant, k: Array, wanted: Array) -> tupl
     poles = 1 / (1 + jnp.exp(period / 2))
     root = jnp.exp(k / 2)
     value = root * total + (1 + root * root) * poles
-    return jnp.where(inside, value, jnp.minimum(1, root * root)), error + tail + 2 * tolerance
+    return jnp.where(inside, value, jnp.minimum(1, root * root)), error + 2 * tolerance, tail

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.resolution import Resolution
+from jaxmem._numerics.elementary import by_parts
 
 _MANY_KNOTS = 6  # with more, each stretch between knots is short and needs fewer nodes
 
@@ -42,22 +43,22 @@ def time_mesh(start: Array, end: Array, knots: Array, speed: Array, resolution: 
 
 
 @functools.cache
-def _null_rules(order: int) -> np.ndarray:
-    """Weighted terms times these give the last two Legendre coefficients, and two earlier ones."""
-    degrees = order - np.array([1, 2, 5, 6])
+def _rules(order: int) -> np.ndarray:
+    """Columns that turn weighted terms into their sum, and into four Legendre coefficients."""
+    degrees = np.array([0, order - 1, order - 2, order - 5, order - 6])
     x, _ = np.polynomial.legendre.leggauss(order)
     return np.polynomial.legendre.legvander(x, order)[:, degrees] * (2 * degrees + 1)
 
 
-def integration_error(terms: Array) -> Array:
-    """The error in the sum of weighted `terms` over their last two axes, a mesh's.
+def integral(terms: Array) -> tuple[Array, Array]:
+    """The sum of weighted `terms` over their last two axes, a mesh's, and its error.
 
-    It follows the decay of each panel's Legendre series on to the degree that the rule misses.
+    The error follows the decay of each panel's Legendre series on to the degree the rule misses.
     """
     order = terms.shape[-1]
-    rules = _null_rules(order).astype(terms.real.dtype)
-    series = (lax.stop_gradient(terms)[..., None] * rules).sum(-2)
-    sizes = jnp.abs(series.real) + jnp.abs(series.imag)
-    last, earlier = sizes[..., 0] + sizes[..., 1], sizes[..., 2] + sizes[..., 3]
+    rules = _rules(order).astype(terms.real.dtype)
+    series = by_parts(lambda part: part @ rules, terms)
+    sizes = lax.stop_gradient(jnp.abs(series.real) + jnp.abs(series.imag))
+    last, earlier = sizes[..., 1] + sizes[..., 2], sizes[..., 3] + sizes[..., 4]
     decay = jnp.where(earlier > last, last / earlier, 1)
-    return (last * decay ** (order // 6)).sum(-1)
+    return series[..., 0].sum(-1), (last * decay ** (order // 6)).sum(-1)

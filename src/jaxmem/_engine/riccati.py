@@ -16,6 +16,7 @@ from jaxmem._engine.quadrature import knots_within
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.system import LinearSystem
 from jaxmem._numerics import chebyshev
+from jaxmem._numerics.arrays import short_sum
 
 _STIFF_DOUBLINGS = 10  # further halvings of the first step that memory states need
 
@@ -88,7 +89,7 @@ class SteadyRiccati:
 
     def loadings(self, times: Array, maturity: Array) -> Loadings:
         step, basis = self._locate(maturity - jnp.append(times, 0.0))
-        driven = (self._driven[step[:-1]] * basis[:-1, :, None, None]).sum(1)
+        driven = short_sum(self._driven[step[:-1]] * basis[:-1, :, None, None], 1)
         initial = (self._initial[step[-1]] * basis[-1, :, None]).sum(0)
         return Loadings(driven, initial, self._error[step[-1]])
 

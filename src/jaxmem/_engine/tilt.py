@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.driver import Law
+from jaxmem._numerics.elementary import by_parts
 
 _GAUSS_NODES = (8, 16)  # for rules 0 and 1; later rules are trapezoidal
 _TRAPEZOID_STEPS = (0.1, 0.07)
@@ -51,20 +52,29 @@ class JumpCumulant:
         return up.astype(w.real.dtype) - down.astype(w.real.dtype)
 
     def _tilt(self, w: Array, scale: Array, nodes: np.ndarray, weights: np.ndarray) -> Array:
-        values = self._law.exponent(self._arguments(w, nodes, scale))
-        return (values * weights.astype(w.real.dtype).reshape(-1, *[1] * w.ndim)).sum(0)
+        real = not jnp.iscomplexobj(w)
+        if real:  # the nodes below 0 give the conjugates of those above
+            nodes, weights = nodes[nodes >= 0], (weights * (1 + (nodes > 0)))[nodes >= 0]
+        values = self._law.exponent(self._arguments(w + 0j, nodes, scale))
+        weights = weights.astype(w.real.dtype)
+        return by_parts(
+            lambda part: jnp.tensordot(weights, part, 1), values.real if real else values
+        )
 
     def __call__(self, w: Array, scale: Array) -> Array:
-        w = jnp.broadcast_to(w + 0j, jnp.broadcast_shapes(w.shape, scale.shape))
+        """Real for real w."""
+        w = jnp.broadcast_to(w, jnp.broadcast_shapes(w.shape, scale.shape))
         if not self._tilted:
-            return self._law.exponent(scale * w)
-        if not self._recurs:
-            return self._tilt(w, scale, *_logistic_rule(self._rule))
-        # The tilted cumulant at w + 1 exceeds that at w by the slope of the plain one at w.
-        step = self._step_inward(w, scale)
-        at = jnp.where(step == 0, 0, w + jnp.minimum(step, 0))
-        inner = self._tilt(w + step, scale, *_logistic_rule(self._rule))
-        return inner - step * self.slope(at, scale)
+            value = self._law.exponent(scale * w + 0j)
+        elif not self._recurs:
+            value = self._tilt(w, scale, *_logistic_rule(self._rule))
+        else:
+            # The tilted cumulant at w + 1 exceeds that at w by the slope of the plain one at w.
+            step = self._step_inward(w, scale)
+            at = jnp.where(step == 0, 0, w + jnp.minimum(step, 0))
+            value = self._tilt(w + step, scale, *_logistic_rule(self._rule))
+            value -= step * self.slope(at, scale)
+        return value if jnp.iscomplexobj(w) else value.real
 
     def slope(self, w: Array, scale: Array) -> Array:
         """The derivative in w of the cumulant without the tilt."""
@@ -98,9 +108,6 @@ class JumpCumulant:
             return jnp.zeros_like(w)
         rules = _logistic_rule(self._rule), _logistic_rule(self._rule + 1)
         nodes, weights = np.hstack([rules[0], (rules[1][0], -rules[1][1])])
-        w = w + 0j
         if self._recurs:
             w = w + self._step_inward(w, scale)
-        half = nodes >= 0  # the rest are their mirror images
-        gap = self._tilt(w, scale, nodes[half], (weights * (1 + (nodes > 0)))[half])
-        return lax.stop_gradient(4 * jnp.abs(gap.real))
+        return lax.stop_gradient(4 * jnp.abs(self._tilt(w, scale, nodes, weights)))

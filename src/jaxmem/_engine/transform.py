@@ -10,11 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmem._engine.quadrature import Mesh, integration_error, time_mesh
+from jaxmem._engine.quadrature import Mesh, integral, time_mesh
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.riccati import solve_riccati
 from jaxmem._engine.system import LinearSystem
 from jaxmem._engine.tilt import JumpCumulant
+from jaxmem._numerics.arrays import short_sum
 
 
 class Estimate(NamedTuple):
@@ -76,7 +77,9 @@ class Transform:
         system, flat = self.system, times.ravel()
         driven, initial, error = self.riccati.loadings(flat, maturity)
         inputs = [jax.vmap(f)(flat)[..., None] for f in (system.shock, system.noise, system.drift)]
-        parts = [(driven * each).sum(1).reshape(*times.shape, 2) for each in inputs] + [initial]
+        parts = [short_sum(driven * each, 1).reshape(*times.shape, 2) for each in inputs] + [
+            initial
+        ]
         price = [system.amplitude(maturity) * part[..., 0] for part in parts]
         price[-1] += system.log_level(maturity)
         discount = [part[..., 1] for part in parts]
@@ -120,11 +123,12 @@ class Transform:
                 error, finite = self._jump_checks(mesh, exposure.shock, self.jumps)
         terms = mesh.weights * rate
         size = 1 + jnp.abs(exposure.start) + jnp.abs(terms).sum()
-        error += integration_error(terms) + size * (exposure.error + 8 * jnp.finfo(size).eps)
-        return Estimate(exposure.start + terms.sum(), lax.stop_gradient(error), finite)
+        total, slack = integral(terms)
+        error += slack + size * (exposure.error + 8 * jnp.finfo(size).eps)
+        return Estimate(exposure.start + total, lax.stop_gradient(error), finite)
 
     def convexity(self, mesh: Mesh, price: Exposure, discount: Exposure) -> Estimate:
-        """log(E[price × discount] / E[price] E[discount]) over a mesh; 0 unless rates are random."""
+        """log(E[price × discount] / E[price] E[discount]) over a mesh; 0 for a certain rate."""
         if not self.system.random_rate:
             return Estimate(jnp.zeros(()), jnp.zeros(()), jnp.ones((), bool))
         three = jax.tree.map(lambda *x: jnp.stack(x), price.plus(discount), price, discount)

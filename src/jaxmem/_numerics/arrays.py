@@ -1,5 +1,7 @@
 """Telling concrete values from traced ones, and adjusting values but not derivatives."""
 
+import functools
+import operator
 from typing import Any
 
 import jax
@@ -12,7 +14,14 @@ from jaxmem._errors import InputError
 
 def is_traced(tree: Any) -> bool:
     """Whether any leaf is under a JAX transformation, so that Python cannot look at it."""
+    if isinstance(tree, np.ndarray):
+        return False
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def on_host(x: Any) -> Any:
+    """NumPy unless traced: each JAX operation outside `jit` compiles a program of its own."""
+    return x if isinstance(x, jax.core.Tracer) else np.asarray(x)
 
 
 def array_module(tree: Any) -> Any:
@@ -48,6 +57,11 @@ def require_float64() -> None:
             '    jax.config.update("jax_enable_x64", True)\n\n'
             'To price in single precision on purpose, pass dtype="float32".'
         )
+
+
+def short_sum(x: Array, axis: int) -> Array:
+    """A sum over a short axis, written out: on a CPU, XLA's own costs tens of microseconds."""
+    return functools.reduce(operator.add, jnp.unstack(x, axis=axis))
 
 
 @jax.custom_jvp

@@ -5,6 +5,7 @@ vectorise, which makes them about ten times as fast on a CPU at the same accurac
 """
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -54,6 +55,14 @@ def exp(z: Array) -> Array:
 
 
 exp.defjvps(lambda tangent, value, _: tangent * value)
+
+
+def by_parts(linear: Callable[[Array], Array], z: Array) -> Array:
+    """A real linear map of z, applied to its real and imaginary parts apart.
+
+    As a real matrix product, a sum leaves the terms to a vectorised loop; XLA's own sums do not.
+    """
+    return lax.complex(linear(z.real), linear(z.imag)) if jnp.iscomplexobj(z) else linear(z)
 
 
 def inverse(z: Array) -> Array:

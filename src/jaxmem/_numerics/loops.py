@@ -1,12 +1,13 @@
 """Loops that skip needless work and still differentiate in every mode.
 
-JAX cannot reverse a `while_loop`, and under vmap a `cond` runs both branches. These use a scan of
-fixed length, and branch on whether any member of a batch needs the work.
+JAX cannot reverse a `while_loop`, and under vmap a `cond` runs both branches. These turn into a scan
+of fixed length when differentiated, and branch on whether any member of a batch needs the work.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import equinox as eqx
 import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
@@ -24,9 +25,36 @@ def repeat_while(
     body: Callable[[Array, _State], tuple[Array, _State]], state: _State, most: int
 ) -> _State:
     """Apply `body(index, state) -> (go_on, state)` at least once and at most `most` times."""
+    traced = jax.make_jaxpr(body)(jnp.zeros((), jnp.int32), state)
+    jaxpr, structure = traced.jaxpr, jax.tree.structure((0, state))
 
-    @jax.checkpoint  # else reverse mode would store zeros for every step that is skipped
-    def step(carry: tuple[Array, _State], index: Array) -> tuple[Any, None]:
-        return if_any(carry[0], lambda: body(index, carry[1]), carry), None
+    def closed(constants: list, index: Array, state: _State) -> tuple[Array, _State]:
+        outputs = jax.core.eval_jaxpr(jaxpr, constants, index, *jax.tree.leaves(state))
+        return jax.tree.unflatten(structure, outputs)
 
-    return lax.scan(step, (jnp.ones((), bool), state), jnp.arange(most))[0][1]
+    return _repeat((list(traced.consts), state), body=closed, most=most)
+
+
+@eqx.filter_custom_jvp
+def _repeat(inputs: tuple, *, body: Callable, most: int) -> Any:
+    constants, state = inputs
+    return lax.while_loop(
+        lambda carry: eqxi.unvmap_any(carry[1]) & (carry[0] < most),
+        lambda carry: (carry[0] + 1, *body(constants, carry[0], carry[2])),
+        (jnp.zeros((), jnp.int32), jnp.ones((), bool), state),
+    )[2]
+
+
+@_repeat.def_jvp
+def _repeat_jvp(primals: tuple, tangents: tuple, *, body: Callable, most: int) -> Any:
+    def scanned(inputs: tuple) -> Any:
+        constants, state = inputs
+
+        @jax.checkpoint  # else reverse mode would store zeros for every step that is skipped
+        def step(carry: tuple, index: Array) -> tuple[Any, None]:
+            return if_any(carry[0], lambda: body(constants, index, carry[1]), carry), None
+
+        indices = jnp.arange(most, dtype=jnp.int32)
+        return lax.scan(step, (jnp.ones((), bool), state), indices)[0][1]
+
+    return eqx.filter_jvp(scanned, primals, tangents)

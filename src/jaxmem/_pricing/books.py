@@ -12,7 +12,7 @@ import numpy as np
 from jaxmem._contracts.base import Contract
 from jaxmem._errors import InputError, PricingError
 from jaxmem._models.base import AbstractModel
-from jaxmem._numerics.arrays import array_module, as_floats, is_traced
+from jaxmem._numerics.arrays import array_module, is_traced
 from jaxmem._pricing.method import Plan
 from jaxmem._pricing.status import Status
 from jaxmem._pricing.sweep import Job, Outcome, Tile, solve
@@ -66,12 +66,16 @@ def _solve_slab(
     return Outcome(*_joined([part[:2] for part in parts]), parts[0].valid_model), layout
 
 
-def _row_status(outcome: Outcome, max_error: float) -> Any:
-    priced = outcome.priced
+def _status(outcome: Outcome, layout: Layout, max_error: float) -> Any:
+    """The status of each contract of a slab."""
+    priced, rows = outcome.priced, slice(layout.used)
     xp = array_module(outcome)
     accurate = (priced.relative_error <= max_error) & xp.isfinite(priced.value)
+    if xp is np and outcome.valid_model and accurate[rows].all() and priced.finite[rows].all():
+        return np.zeros(layout.place_of.shape, np.int8)
     status = xp.where(priced.finite, xp.where(accurate, 0, Status.INACCURATE), Status.INFINITE)
-    return xp.where(outcome.valid_model, status, Status.INVALID_MODEL).astype(np.int8)
+    status = xp.where(outcome.valid_model, status, Status.INVALID_MODEL)
+    return layout.collect(status.astype(np.int8))
 
 
 def run_book(
@@ -86,7 +90,6 @@ def run_book(
 
     Where the status is not OK, the results and their derivatives are NaN.
     """
-    model = jax.tree.map(as_floats, model.undated())
     valid = _valid_terms(contract, model)
     shape = np.broadcast_shapes(plan.keys.shape[:-1], *map(np.shape, plan.terms.values()))
     if 0 in shape:
@@ -96,9 +99,7 @@ def run_book(
     parts = []
     for part, part_shape in _slabs(plan, shape):
         outcome, layout = _solve_slab(job, model, part, part_shape)
-        status = _row_status(outcome, max_error)
-        clean = not is_traced(status) and not status[: layout.used].any()
-        status = np.zeros(part_shape, np.int8) if clean else layout.collect(status)
+        status = _status(outcome, layout, max_error)
         parts.append((jax.tree.map(layout.collect, select(outcome)), status))
     results, status = _joined(parts)
     if valid is not True:

@@ -87,4 +87,4 @@ def greeks(
     results, status, _ = run(
         _sensitivities, lambda o: {"price": o.priced.value, **o.extra}, model, contract, **settings
     )
-    return Greeks(**results, status=jax.device_put(status))
+    return Greeks(**results, status=jnp.asarray(status))

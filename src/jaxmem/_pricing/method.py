@@ -21,7 +21,7 @@ class Priced(NamedTuple):
     discount: Array  # (rows, 1): the bond to the payment date
     relative_error: Array  # (rows, 1): the part of the error that a finer resolution would lower
     finite: Array  # (rows, 1): whether the expectations exist
-    rough: Array  # (rows, 1): whether derivatives need a finer resolution though the value is exact
+    rough: Array  # (rows, 1): whether Filon's rule is needed, if only for the derivatives
 
 
 class Method(eqx.Module):

@@ -5,6 +5,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh
@@ -13,7 +14,7 @@ from jax.typing import DTypeLike
 from jaxmem._contracts.base import Contract
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel
-from jaxmem._numerics.arrays import is_traced, require_float64
+from jaxmem._numerics.arrays import on_host, require_float64
 from jaxmem._pricing.books import raise_for, run_book
 from jaxmem._pricing.plans import planner_for
 from jaxmem._pricing.sweep import Job, Outcome, prices
@@ -55,14 +56,16 @@ def run(
     if max_error is None:
         max_error = 1e-3 if single else 1e-6
     planner = planner_for(contract)
-    plan = planner(jax.tree.map(lambda x: x if is_traced(x) else np.asarray(x), contract))
+    if not all(isinstance(leaf, np.ndarray) for leaf in jax.tree.leaves(contract)):
+        contract = jax.tree.map(on_host, contract)
+    plan = planner(contract)
     job = Job(compute, plan.method, single, mesh)
     results, status = run_book(job, model, contract, plan, max_error, select)
     if strict:
         raise_for(status, model, contract)
     if single:
         results = jax.tree.map(lambda x: x.astype(np.float32), results)
-    return jax.device_put(results), status, plan.method.name
+    return jax.tree.map(jnp.asarray, results), status, plan.method.name
 
 
 def price(
@@ -106,4 +109,4 @@ def evaluate(
     settings = {"max_error": max_error, "dtype": dtype, "mesh": mesh}
     results, status, method = run(prices, select, model, contract, strict=False, **settings)
     value, error, forward, discount = results
-    return Valuation(value, error, jax.device_put(status), forward, discount, method)
+    return Valuation(value, error, jnp.asarray(status), forward, discount, method)

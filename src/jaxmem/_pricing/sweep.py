@@ -12,8 +12,9 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jaxmem._engine.resolution import FAST, FINE, ROBUST, UTMOST, Resolution, acceptable
 from jaxmem._models.base import AbstractModel
-from jaxmem._numerics.arrays import is_traced
+from jaxmem._numerics.arrays import is_traced, on_host
 from jaxmem._numerics.loops import if_any
+from jaxmem._numerics.packing import Packed
 from jaxmem._pricing.market import Market
 from jaxmem._pricing.method import Method, Priced
 
@@ -76,7 +77,9 @@ def prices(
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def _run(job: Job, resolution: Resolution, model: AbstractModel, tile: Tile) -> Outcome:
+def _run(job: Job, resolution: Resolution, packed: Packed, tile: Tile) -> Outcome:
+    model = packed.unpack()
+
     def local(model: AbstractModel, tile: Tile) -> tuple[Priced, Any]:
         return job.compute(job, resolution, model, tile)
 
@@ -96,8 +99,7 @@ def _merged(needed: Any, new: Outcome, old: Outcome) -> Outcome:
 
 
 def _on_host(outcome: Outcome) -> Outcome:
-    """NumPy where possible: each JAX operation outside `jit` compiles a program of its own."""
-    return jax.tree.map(lambda x: x if is_traced(x) else np.asarray(x), outcome)
+    return jax.tree.map(on_host, outcome)
 
 
 def solve(job: Job, model: AbstractModel, tile: Tile) -> Outcome:
@@ -107,24 +109,28 @@ def solve(job: Job, model: AbstractModel, tile: Tile) -> Outcome:
     `vmap` there is one, ROBUST, and it runs only when some row needs it.
     """
     limit = acceptable(np.float32 if job.single else np.float64)
-    differentiated = job.compute is not prices or is_traced((model, tile))
-    outcome = _on_host(_run(job, FAST, model, tile))
+    packed = Packed.of(model if model.valuation_date is None else model.undated())
+    outcome = _on_host(_run(job, FAST, packed, tile))
+    differentiated = job.compute is not prices or is_traced(outcome.priced.value)
     for resolution, slack in ((FINE, 1), (ROBUST, 1), (UTMOST, 10)):
         priced = outcome.priced
         unsure = ~(priced.relative_error <= slack * limit) | (priced.rough & differentiated)
         needed = tile.active & outcome.valid_model & (unsure & priced.finite)[:, 0]
-        part = tile._replace(active=needed)
         try:
             if not needed.any():
                 break
         except jax.errors.TracerBoolConversionError:
             finer = jax.checkpoint(functools.partial(_run_if_needed, job))
-            return finer(model, part, outcome)
-        outcome = _merged(needed, _on_host(_run(job, resolution, model, part)), outcome)
+            return finer(packed, tile._replace(active=needed), outcome)
+        if not resolution.filon:
+            needed = needed & ~priced.rough[:, 0]
+        if needed.any():
+            finer = _run(job, resolution, packed, tile._replace(active=needed))
+            outcome = _merged(needed, _on_host(finer), outcome)
     return outcome
 
 
-def _run_if_needed(job: Job, model: AbstractModel, tile: Tile, old: Outcome) -> Outcome:
+def _run_if_needed(job: Job, model: Packed, tile: Tile, old: Outcome) -> Outcome:
     return if_any(
         tile.active, lambda: _merged(tile.active, _run(job, ROBUST, model, tile), old), old
     )

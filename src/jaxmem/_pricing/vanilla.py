@@ -1,5 +1,6 @@
 """Methods for futures, forwards, bonds and European options."""
 
+import functools
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -15,6 +16,12 @@ from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._numerics.arrays import array_module, with_value
 from jaxmem._pricing.market import Market
 from jaxmem._pricing.method import Method, Plan, Priced
+
+
+@functools.cache
+def _method(kind: type, *fields: str) -> Method:
+    """Building and comparing modules would take a tenth of a surface's time."""
+    return kind(*fields)
 
 
 class _Linear(Method):
@@ -50,7 +57,7 @@ def linear_plan(contract: Future | Forward | Bond) -> Plan:
     """Keys: the maturity, and flags for a forward and a bond."""
     xp = array_module(contract)
     kind = (isinstance(contract, Forward), isinstance(contract, Bond))
-    return Plan(_Linear(), xp.stack(xp.broadcast_arrays(contract.expiry, *kind), -1), {})
+    return Plan(_method(_Linear), xp.stack(xp.broadcast_arrays(contract.expiry, *kind), -1), {})
 
 
 def european(
@@ -116,6 +123,6 @@ def option_plan(option: Option) -> Plan:
         terms["underlying_price"] = option.underlying_price
     xp = array_module((option.expiry, option.underlying_expiry))
     if option.underlying_expiry is None:
-        return Plan(_European("spot"), xp.asarray(option.expiry)[..., None], terms)
+        return Plan(_method(_European, "spot"), xp.asarray(option.expiry)[..., None], terms)
     keys = xp.stack(xp.broadcast_arrays(option.expiry, option.underlying_expiry), -1)
-    return Plan(_European(option.underlying_type), keys, terms)
+    return Plan(_method(_European, option.underlying_type), keys, terms)

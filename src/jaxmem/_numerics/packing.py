@@ -1,0 +1,46 @@
+"""Passing a pytree of many small arrays to a compiled program as one array."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmem._numerics.arrays import as_floats
+
+
+@jax.tree_util.register_pytree_node_class
+class Packed:
+    """A pytree of floats. Each array handed to `jit` costs microseconds, which short calls feel.
+
+    Traced leaves stay apart, so that JAX still sees which of them vary.
+    """
+
+    def __init__(self, arrays: list[Any], structure: Any, shapes: tuple | None) -> None:
+        self._arrays, self._structure, self._shapes = arrays, structure, shapes
+
+    @classmethod
+    def of(cls, tree: Any) -> "Packed":
+        """Pack a pytree."""
+        leaves, structure = jax.tree.flatten(tree)
+        leaves = [as_floats(leaf) for leaf in leaves]
+        if not all(isinstance(leaf, np.ndarray) for leaf in leaves):
+            return cls(leaves, structure, None)
+        return cls([np.concatenate(leaves, None)], structure, tuple(x.shape for x in leaves))
+
+    def unpack(self) -> Any:
+        """The pytree again."""
+        if self._shapes is None:
+            return jax.tree.unflatten(self._structure, self._arrays)
+        vector, leaves, start = self._arrays[0], [], 0
+        for shape in self._shapes:
+            leaves.append(vector[start : start + math.prod(shape)].reshape(shape))
+            start += math.prod(shape)
+        return jax.tree.unflatten(self._structure, leaves)
+
+    def tree_flatten(self) -> tuple[list[Any], tuple]:
+        return self._arrays, (self._structure, self._shapes)
+
+    @classmethod
+    def tree_unflatten(cls, static: tuple, arrays: Any) -> "Packed":
+        return cls(list(arrays), *static)
