@@ -1,6 +1,8 @@
 """Writing a model file."""
 
 import dataclasses
+import re
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -36,7 +38,16 @@ def model_text(model: AbstractModel) -> str:
     state, kernel = document.pop(MEMORY_STATE, None), getattr(model, "kernel", None)
     if state is not None and kernel is not None:
         document[MEMORY_STATE] = {"values": state, "decays": decay_rates(kernel).tolist()}
-    return tomli_w.dumps(document)
+    return re.sub(r"= \[\n([^\]]*),\n\]", _compact_list, tomli_w.dumps(document))
+
+
+def _compact_list(match: re.Match[str]) -> str:
+    """The TOML library gives each number its own line, which buries the parameters."""
+    entries = " ".join(match[1].split())
+    if len(entries) < 70:
+        return f"= [{entries}]"
+    lines = textwrap.wrap(entries, 96, break_on_hyphens=False)
+    return "= [\n" + "".join(f"    {line}\n" for line in lines) + "]"
 
 
 def _table(module: Any, prefix: str) -> dict[str, Any]:
