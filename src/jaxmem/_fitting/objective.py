@@ -21,6 +21,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
 import numpy as np
 from jax import Array
 
@@ -181,9 +182,30 @@ class Objective(eqx.Module):
         """
         return None
 
+    def refined(self) -> "Objective | None":
+        """The same loss on a finer grid, to go on with if the result was not `reliable`."""
+        return None
+
+    def market(self) -> Columns | None:
+        """The quotes that `requoted` replaces, with a "price" column; None if it cannot."""
+        return None
+
+    def requoted(self, prices: Array) -> "Objective":
+        """The objective with other prices for the quotes of `market`. They may be traced."""
+        return self
+
+    def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
+        """The model that `finish` returns, in a form that `jax.grad` can follow."""
+        return model
+
 
 class Host:
     """Holds `value` in an objective's field, out of sight of `jit`: in `score` it is gone."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
+
+
+def without_hosts(objective: Objective) -> Objective:
+    """The objective as `jit` sees it."""
+    return jax.tree.map(lambda leaf: None if isinstance(leaf, Host) else leaf, objective)
