@@ -56,3 +56,5 @@ from ._pricing.random_scale import RandomScale as RandomScale
 from ._pricing.simulation import simulate as simulate
 from ._files.model_reader import load_model as load_model
 from ._files.model_writer import save_model as save_model
+from ._models.laws.base import Jumps as Jumps
+from ._models.table import parameter as parameter

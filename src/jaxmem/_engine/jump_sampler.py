@@ -43,7 +43,7 @@ class Scale(NamedTuple):
 class Moments(NamedTuple):
     """Integrals of the scaled jumps y over one step's Lévy measure, for each path."""
 
-    count: Array  # of 1 over the large jumps
+    number: Array  # of 1 over the large jumps
     mean: Array  # of y over the large jumps
     growth: Array  # of exp(y) - 1 over the large jumps
     variance: Array  # of y² over the small jumps
@@ -103,7 +103,7 @@ class StepJumps:
         large, small = jnp.where(self.large, rates, 0.0), jnp.where(self.large, 0.0, rates)
         unresolved = self.exposure * self.table.unresolved * self.scale.levels**2
         at_levels = Moments(
-            count=large.sum(1),
+            number=large.sum(1),
             mean=(large * y).sum(1),
             growth=(large * jnp.expm1(jnp.minimum(y, 600.0))).sum(1),
             variance=(small * y**2).sum(1) + unresolved,

@@ -241,12 +241,12 @@ def _step(
         log_density += (normal**2 - shifted**2 / their_variance) / 2
         log_density += jnp.log(jnp.sqrt(variance / their_variance) * abs(1 - move.gap_per_shock))
         if target.driver.tilted:
-            log_density += jumps.log_tilt - (theirs.count - moments.count)
+            log_density += jumps.log_tilt - (theirs.number - moments.number)
     after = now._replace(
         state=moved[:, :-2],
         rate_integral=now.rate_integral + moved[:, -2],
         log_density=log_density,
-        score=now.score + jumps.log_rate - moments.count,
+        score=now.score + jumps.log_rate - moments.number,
     )
     total = (variance + moments.large_variance).mean()
     return after, jnp.stack([move.fading, total, moments.third.mean(), moments.fourth.mean()])

@@ -33,7 +33,7 @@ def with_history(model: Model, times: Any, prices: Any) -> Model:
     require_float64()
     if not isinstance(model, Model) or model.kernel is None:
         raise InputError("Only a jm.Model with a kernel remembers a history. Give it a kernel.")
-    prices = as_floats(prices, "prices")
+    memory, prices = model.kernel.realisation(), as_floats(prices, "prices")
     if np.ndim(times) != 1 or prices.shape != np.shape(times) or prices.size == 0:
         raise InputError(
             f"A history needs one price for each of one or more times, not {prices.size} prices "
@@ -49,7 +49,7 @@ def with_history(model: Model, times: Any, prices: Any) -> Model:
     xi = jnp.log(prices + model.offset) - model.season(years)
     xi /= value_at(model.season.amplitude, years)
     gaps, which = np.unique(np.diff(years).round(13), return_inverse=True)
-    state = _remember(model.kernel.realisation(), gaps, which, xi)
+    state = _remember(memory, gaps, which, xi)
     return dataclasses.replace(model, spot=prices[-1], memory_state=state)
 
 

@@ -1,13 +1,16 @@
 """The Monte Carlo price of any payoff, in bounded memory."""
 
+import math
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxmem._errors import InputError, PricingError
+from jaxmem._errors import InputError, JaxmemWarning, PricingError
 from jaxmem._models.base import AbstractModel, Measure
 from jaxmem._numerics.arrays import is_traced
 from jaxmem._pricing.paths import Paths
@@ -68,6 +71,8 @@ def monte_carlo(
 
     def batch(index: Array | int) -> tuple[Array, Array]:
         sample = simulation.run(jax.random.fold_in(key, index), size)
+        if isinstance(index, int) and index == 0 and not is_traced(sample):
+            _warn_if_too_wide(sample, model.offset, paths)
         cash = jnp.asarray(payoff(sample), float)
         if cash.shape[:1] != (size,):
             raise InputError(
@@ -77,6 +82,7 @@ def monte_carlo(
         factors = (sample.discount if discount else None, sample.density)
         return _moments(cash, [f[:, -1] for f in factors if f is not None], sample.weight[:, -1])
 
+    # Inside `jit` any JAX operation gives a tracer, even if every argument is concrete.
     if is_traced((model, simulation.times, scale, jax.random.fold_in(key, 0))):
         means, variances = lax.map(jax.checkpoint(batch), jnp.arange(batches))
     else:  # A plain loop reuses one compiled simulation for any payoff, NumPy ones included.
@@ -88,6 +94,24 @@ def monte_carlo(
             "expiry, and that the model does not explode before the last time."
         )
     return MonteCarloEstimate(value, lax.stop_gradient(jnp.sqrt(variance / (batches * size - 1))))
+
+
+def _warn_if_too_wide(sample: Paths, shift: Any, paths: int) -> None:
+    """A lognormal's second moment comes from paths rarer than one in exp(2 × its log variance)."""
+    spot = np.asarray(sample.spot[:, -1]) + shift
+    for name, values in (("spot", spot), ("density Z", sample.density)):
+        if values is None:
+            continue
+        last = np.asarray(values).reshape(len(spot), -1)[:, -1]
+        variance = np.log(np.clip(last, 1e-300, 1e300)).var()
+        if 2 * variance > math.log(paths):
+            warnings.warn(
+                f"The log of the {name} has variance {variance:.3g}, so paths too rare to be drawn "
+                "may carry the price, and its standard error may be far too small. Use more "
+                "paths, a bounded payoff under Q, or jm.price.",
+                JaxmemWarning,
+                stacklevel=4,
+            )
 
 
 @jax.jit

@@ -72,13 +72,11 @@ def simulate(
 def as_key(seed: int | Array) -> Array:
     """A JAX key from an integer, or from a key of either style."""
     dtype = getattr(seed, "dtype", None)
-    if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):
+    if dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key):
         return jnp.asarray(seed)
     if dtype == np.uint32 and np.shape(seed) == (2,):
         return jax.random.wrap_key_data(jnp.asarray(seed))
-    if isinstance(seed, numbers.Integral) or (is_traced(seed) and np.shape(seed) == ()):
-        return jax.random.key(seed)
-    if dtype is not None and dtype.kind in "iu" and np.shape(seed) == ():
+    if isinstance(seed, int) or (dtype is not None and dtype.kind in "iu" and np.ndim(seed) == 0):
         return jax.random.key(seed)
     raise InputError(f"seed must be an integer or a JAX key, not {seed!r:.80}.")
 

@@ -142,7 +142,7 @@ def _candidates(samples: np.ndarray, spacing: float) -> Iterator[tuple[np.ndarra
                 slow.append((np.real(linalg.logm(shift.T)) / spacing, left[0, :count]))
     slowest = min(0.5 / spacing, _FASTEST_RATE / 2)
     fast = [np.geomspace(slowest, _FASTEST_RATE, count) for count in (0, 8, 12, 18)]
-    modes = [
+    modes: list[Any] = [
         (linalg.block_diag(matrix, -np.diag(rates)), np.concatenate([inflow, np.ones_like(rates)]))
         for rates in fast
         for matrix, inflow in slow

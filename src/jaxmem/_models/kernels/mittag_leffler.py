@@ -31,7 +31,7 @@ def _by_inversion(order: jax.Array, x: jax.Array) -> jax.Array:
     """Invert s**(order - 1) / (s**order - x) at time 1. It has two poles if x < 0, else one."""
     log_pole = (jnp.log(jnp.abs(x)) + 1j * jnp.where(x < 0, jnp.pi, 0.0)) / order
     pole = jnp.exp(log_pole)
-    gap = np.log(_NODES) - log_pole
+    gap = jnp.asarray(np.log(_NODES)) - log_pole
     # The transform less its upper pole, in a form that stays accurate with a node on that pole.
     rest = (_without_pole(order * gap) - _without_pole(gap) / order) / _NODES
     rest -= jnp.where(x < 0, 1 / (order * (_NODES - pole.conj())), 0.0)

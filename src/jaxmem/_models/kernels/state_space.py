@@ -41,6 +41,10 @@ class StateSpaceKernel(Kernel):
         return Realisation(*map(jnp.asarray, (self.instant, matrix, self.inflow, self.outflow)))
 
     @classmethod
+    def _of(cls, instant: Any, matrix: Any, inflow: Any, outflow: Any) -> Self:
+        return cls(instant, matrix.ravel(), inflow, outflow)
+
+    @classmethod
     def from_function(
         cls,
         kernel: Callable[[float], Any],
@@ -61,7 +65,7 @@ class StateSpaceKernel(Kernel):
         fit = fitting.fit_modes(times, fitting.running_integral(kernel, times), tolerance, True)
         _require_close(fit.misfit, tolerance, "kernel")
         dirac = fit.constant if abs(fit.constant) > 1e-12 else 0.0
-        return cls(instant + dirac, fit.matrix.ravel(), fit.inflow, fit.outflow)
+        return cls._of(instant + dirac, fit.matrix, fit.inflow, fit.outflow)
 
     @classmethod
     def from_resolvent(
@@ -88,7 +92,7 @@ class StateSpaceKernel(Kernel):
         drift = rows @ fit.matrix @ np.linalg.inv(rows)
         response = fitting.orbit(drift, np.eye(len(drift))[0], times)[:, 0]
         _require_close(fitting.misfit(times, values, response), tolerance, "resolvent")
-        return cls(drift[0, 0], drift[1:, 1:].ravel(), drift[1:, 0], drift[0, 1:])
+        return cls._of(drift[0, 0], drift[1:, 1:], drift[1:, 0], drift[0, 1:])
 
 
 def _sample_times(function: Callable[[float], Any], horizon: float) -> np.ndarray:

@@ -1,0 +1,73 @@
+"""Fourier inversion, simulation under Q, and simulation under P weighted by Z must agree."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from paper.cases import (
+    BATCH,
+    LAWS,
+    STEPS,
+    TIMES,
+    assert_within_four_errors,
+    carma_model,
+    full_model,
+    papers_model,
+)
+
+import jaxmem as jm
+
+
+def simulated(model, payoff, measure):
+    settings = {"paths": 12 * BATCH, "steps": STEPS, "measure": measure}
+    return jm.monte_carlo(model, payoff, TIMES, **settings)
+
+
+def check_routes(model, strikes):
+    """Compare calls, the forward and E[Z]. Returns both estimates of the discounted forward."""
+
+    def payoff(paths):
+        spot = np.asarray(paths.spot[:, -1:])
+        return np.hstack([spot, np.maximum(spot - strikes, 0), 1 / paths.discount[:, -1:]])
+
+    fourier = jm.evaluate(model, jm.Option(strikes, TIMES[-1]))
+    expected = np.append(fourier.forward[0] * fourier.discount[0], fourier.value)
+    estimates = [simulated(model, payoff, measure) for measure in "QP"]
+    for value, error in estimates:
+        assert_within_four_errors((value[:-1], error[:-1]), expected)
+    mean_density, error = (part[-1] for part in estimates[1])
+    assert_within_four_errors((mean_density, error), 1.0)
+    assert error < 0.005
+    return expected[0], [(value[0], error[0]) for value, error in estimates]
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_each_law_agrees_and_rejects_the_printed_forward(law):
+    model = papers_model(LAWS[law])
+
+    forward, estimates = check_routes(model, np.array([0.8, 1.2, 1.7]))
+
+    # The printed exponent has -3/2 for +1/2 in front of c² ∫ B χ² (T - s) ds.
+    printed = forward * np.exp(-2 * 0.45**2 * -0.5 * 0.9**2 / 2)
+    for value, error in estimates:
+        assert abs(value - printed) > 20 * error
+
+
+def test_memory_random_rates_steps_a_shift_and_unchanged_jumps_agree():
+    check_routes(full_model(), np.array([60.0, 80.0, 110.0]))
+
+
+def test_carma_agrees():
+    check_routes(carma_model(), np.array([0.9, 1.2, 1.6]))
+
+
+def test_the_routes_can_tell_the_tilt_from_its_absence():
+    tilted = papers_model(LAWS["merton"])
+    unchanged = papers_model(jm.MertonJumps(2.0, -0.1, 0.25, measure="unchanged"))
+
+    def put(paths):
+        return jnp.maximum(0.8 - paths.spot[:, -1], 0)
+
+    value, error = simulated(tilted, put, "P")
+
+    assert_within_four_errors((value, error), jm.price(tilted, jm.Option(0.8, 1.0, is_call=False)))
+    assert abs(value - simulated(unchanged, put, "Q").value) > 8 * error
