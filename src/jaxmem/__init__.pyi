@@ -58,3 +58,5 @@ from ._files.model_reader import load_model as load_model
 from ._files.model_writer import save_model as save_model
 from ._models.laws.base import Jumps as Jumps
 from ._models.table import parameter as parameter
+from ._files.book_file import read_book as read_book
+from ._files.book_pricing import price_book as price_book

@@ -31,15 +31,17 @@ def table_class(field: dataclasses.Field) -> type[eqx.Module] | None:
     return None
 
 
-def named_types(family: type[eqx.Module]) -> dict[str, type[eqx.Module]]:
-    """Return the kernels or the laws, users' own included, by their `type`; else nothing."""
-    for package in (kernels, laws):
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-            importlib.import_module(module.name)
-    built_in_last = sorted(
-        _subclasses(family), key=lambda cls: cls.__module__.startswith("jaxmem.")
-    )
-    return {vars(cls)["type"]: cls for cls in built_in_last if vars(cls).get("type")}
+def named_types(family: type[eqx.Module], wanted: str = "") -> dict[str, type[eqx.Module]]:
+    """Return the kernels or the laws, users' own included, by their `type`.
+
+    Some are slow to import, so if a module is named after the `wanted` type, only that one is.
+    """
+    package = kernels if family is Kernel else laws
+    modules = [module.name for module in pkgutil.iter_modules(package.__path__)]
+    for module in [wanted] if wanted in modules else modules:
+        importlib.import_module(f"{package.__name__}.{module}")
+    classes = sorted(_subclasses(family), key=lambda cls: cls.__module__.startswith("jaxmem."))
+    return {vars(cls)["type"]: cls for cls in classes if vars(cls).get("type")}
 
 
 def decay_rates(kernel: Kernel) -> np.ndarray:

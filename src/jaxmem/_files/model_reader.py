@@ -98,7 +98,7 @@ def _value(field: dataclasses.Field, value: Any, name: str) -> Any:
         if not hasattr(family, "type"):
             return _build(family, value, name)
         _require_table(value, name)
-        types = named_types(family)
+        types = named_types(family, str(value.get("type")))
         if "type" not in value:
             raise InputError(f"{name}.type is missing. Add one of: {', '.join(types)}.")
         return _build(_choice(value.pop("type"), types, f"{name}.type"), value, name, ["type"])

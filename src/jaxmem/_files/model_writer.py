@@ -67,7 +67,7 @@ def _value(field: dataclasses.Field, value: Any, name: str) -> Any:
     if family := table_class(field):
         if not hasattr(family, "type"):
             return _table(value, f"{name}.")
-        if named_types(family).get(value.type) is not type(value):
+        if named_types(family, value.type).get(value.type) is not type(value):
             raise InputError(
                 f"Cannot save {name}: the class {type(value).__name__} has no name in model "
                 "files. Give it a class variable `type` of its own."

@@ -1,0 +1,6 @@
+"""`python -m jaxmem`."""
+
+from jaxmem._cli import main
+
+if __name__ == "__main__":
+    main(prog_name="jaxmem")

@@ -1,0 +1,58 @@
+"""Options and argument types that several commands share."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from .._errors import InputError
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path, readable=False)  # The readers say what is wrong with a path.
+FOLDER = click.Path(path_type=Path, file_okay=False)
+
+
+def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    for value in values:
+        if "=" not in value:
+            raise click.BadParameter(f"{value!r} is not FIELD=HEADER, such as price=Settle.")
+    return {field.strip(): header for field, header in (value.split("=", 1) for value in values)}
+
+
+def split_commas(
+    _: click.Context, __: click.Parameter, values: tuple[str, ...]
+) -> list[str] | None:
+    """Callback for a repeatable option whose values may also be joined by commas."""
+    names = [name.strip() for value in values for name in value.split(",") if name.strip()]
+    return names if values else None
+
+
+def table_options(command: Command) -> Command:
+    """Add the options that settle how a table is read, named as the readers' keywords."""
+    options = (
+        click.option(
+            "--column",
+            "columns",
+            multiple=True,
+            callback=_pairs,
+            metavar="FIELD=HEADER",
+            help="Which column holds a field, such as expiry=Maturity. Repeatable.",
+        ),
+        click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+        click.option("--encoding", metavar="NAME", help="Of a text file, such as cp1251."),
+        click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+        click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def protect_inputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+    """Refuse to write over a file that the command reads."""
+    existing = [path for path in inputs if path.is_file()]
+    for output in outputs:
+        if output is not None and output.is_file() and any(map(output.samefile, existing)):
+            raise InputError(f"The output would replace the input {output}. Choose another -o.")

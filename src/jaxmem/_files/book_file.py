@@ -1,0 +1,115 @@
+"""Reading a book of contracts."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from .._market.quotes import Dates, Numbers
+from . import messages
+from .cells import clean, read_date, read_number
+from .headers import BOOK_HEADERS, Schema
+from .quote_file import OPTION_TYPES
+from .table import Table, TableOptions
+from .table_reader import Source, read_table
+
+TIME_COLUMNS = ("expiry", "underlying_expiry", "second_expiry", "delivery_start", "delivery_end")
+NUMBER_COLUMNS = ("strike", "underlying_price", "quantity")
+
+_LONGEST_YEARS = 200
+
+
+def _as_they_are(*words: str) -> dict[str, str]:
+    return {word: word for word in words}
+
+
+WORD_COLUMNS = {
+    "type": _as_they_are("future", "forward", "bond", "swap")
+    | OPTION_TYPES
+    | {"futures": "future"},
+    "underlying_type": _as_they_are("future", "forward") | {"futures": "future"},
+    "style": _as_they_are("european", "american", "asian", "spread"),
+}
+
+_SCHEMA = Schema(
+    BOOK_HEADERS,
+    example="type,expiry,strike",
+    is_value=lambda cell: clean(cell).lower() in WORD_COLUMNS["type"],
+)
+
+
+def read_book(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    day_first: bool | None = None,
+) -> pd.DataFrame:
+    """Read a book, one contract a row. The options are those of `read_quotes`.
+
+    Returns:
+        The book, indexed by its rows in the source. The columns that describe contracts have
+        their standard names and hold numbers, dates and standard words. Others are untouched.
+
+    Raises:
+        InputError: If the source is unreadable or ambiguous, or a cell makes no sense.
+    """
+    table = read_table(source, _SCHEMA, TableOptions(columns, sheet, encoding, decimal, day_first))
+    table.require("type", "which says what each contract is")
+    if "delivery_end" not in table:
+        table.require("expiry", "which says when each contract matures")
+    names = {column: name for name, column in table.fields.items()}
+    kept = {}
+    for column, header in enumerate(table.headers):
+        if column in names:
+            kept[column] = _parsed(table, names[column])
+        elif clean(header) or any(map(clean, table.cells[:, column])):
+            kept[column] = table.cells[:, column]
+            _note_near_miss(table, clean(header))
+    book = pd.DataFrame(kept, index=pd.Index(table.rows))
+    book.columns = [names.get(column, table.headers[column]) for column in kept]
+    messages.announce(table.source, table.notes)
+    return book
+
+
+def _parsed(table: Table, name: str) -> np.ndarray:
+    if name in WORD_COLUMNS:
+        return table.words(name, WORD_COLUMNS[name])
+    if name in NUMBER_COLUMNS:
+        return table.numbers(name)
+    dates, years = _times(table, name)
+    if np.isnat(dates).all():
+        return years
+    return np.where(np.isnan(years), dates.astype(object), years)
+
+
+def _times(table: Table, name: str) -> tuple[Dates, Numbers]:
+    """Return the cells that are dates, and those that are years; NaT or NaN for the others."""
+    is_years = table.has(name, read_number) & ~table.has(name, read_date)
+
+    def only(mask: np.ndarray) -> Table:
+        cells = table.cells.copy()
+        cells[~mask, table.fields[name]] = ""
+        return replace(table, cells=cells)
+
+    years = only(is_years).numbers(name)
+    table.refuse(
+        name,
+        years > _LONGEST_YEARS,
+        "is too large for a time in years. Give years such as 0.5, or a date such as 2025-03-31.",
+    )
+    return only(~is_years).dates(name, TIME_COLUMNS), years
+
+
+def _note_near_miss(table: Table, header: str) -> None:
+    """A mistyped optional column would otherwise pass through, and change prices unseen."""
+    absent = [name for name in BOOK_HEADERS if name not in table]
+    if nearest := messages.nearest(header, absent, cutoff=0.85):
+        table.note(
+            f"Column {messages.quoted(header)} is passed through and not used. If it is the "
+            f"{nearest}, rename it or pass {messages.column_option(nearest, header)}."
+        )
