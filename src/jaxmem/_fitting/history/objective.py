@@ -1,0 +1,240 @@
+"""A history as an objective for the optimiser."""
+
+import datetime
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmem._errors import InputError
+from jaxmem._fitting.history import results
+from jaxmem._fitting.history.defaults import default_free, default_starts, starts_from
+from jaxmem._fitting.history.likelihood import Errors, Run, run
+from jaxmem._fitting.history.panel import Indices, Panel, arrange
+from jaxmem._fitting.history.records import PriceQuotes, joined, records_of
+from jaxmem._fitting.history.screening import listed, reasons_to_set_aside, require_constant
+from jaxmem._fitting.history.shocks import shock_ranges
+from jaxmem._fitting.history.survey import Survey, survey
+from jaxmem._fitting.history.transition import halvings_for
+from jaxmem._fitting.objective import (
+    Columns,
+    Findings,
+    Host,
+    Nuisance,
+    Objective,
+    Request,
+    Score,
+    Setup,
+    States,
+    Unidentified,
+    Values,
+    without_hosts,
+)
+from jaxmem._market.quotes import Numbers
+from jaxmem._models.base import AbstractModel
+from jaxmem._models.carma import CarmaModel
+from jaxmem._models.model import Model
+from jaxmem._models.table import replaced
+
+ERROR = "error.std"
+_ERROR_LIMITS = (1e-5, 3.0)
+_WHITE = 0.2  # errors less persistent than this are taken as independent
+_RICCATI_TOLERANCE = 1e-6
+_STATES = ("spot", "premium.initial", "carma.state")
+
+
+class _Source(NamedTuple):
+    quotes: Columns
+    set_aside: Columns
+    date: datetime.date
+    survey: Survey
+    persistence: float
+
+
+class HistoryObjective(Objective):
+    """Minus the log-likelihood of a history; see `likelihood.run`."""
+
+    panel: Panel
+    places: tuple[Indices, Indices]  # of each quote in the panel
+    ranges: Numbers
+    noise_share: Numbers
+    shape_weight: Numbers
+    halvings: int
+    source: Host
+
+    def _run(self, model: AbstractModel, nuisance: Values) -> Run:
+        require_constant(model)
+        std = nuisance[ERROR]
+        errors = Errors(std, std * self.noise_share, jnp.asarray(self.shape_weight))
+        return run(model, errors, self.panel, jnp.asarray(self.ranges), self.halvings)
+
+    def _ready(self, model: AbstractModel, result: Run) -> AbstractModel:
+        elapsed = -jnp.asarray(self.panel.times[-1])
+        return results.in_state(model, result.states[-1], elapsed, self.halvings)
+
+    def _has_curves(self) -> bool:
+        return bool(((self.panel.weight > 0).sum(1) > 1).mean() > 0.1)
+
+    def setup(self, request: Request) -> Setup:
+        source: _Source = self.source.value
+        if request.date != source.date:
+            raise InputError(
+                f"The history ends on {source.date}, but other quotes are of {request.date}. "
+                "Fit the history first, and use its model as the start for the others."
+            )
+        found, has_curves, start = source.survey, self._has_curves(), request.start
+        notes, assumed = [], {}
+        if start is None:
+            starts = default_starts(found, request.rate, request.shift, has_curves)
+            free = default_free(starts[0], has_curves)
+            if not has_curves:
+                reason = "One price a date says nothing of the premium, which sets the curve."
+                assumed["premium.initial"] = reason
+        else:
+            require_constant(start)
+            if isinstance(start, CarmaModel) and self.panel.grid.nodes.size > 1:
+                start.check("Q")
+            free = default_free(start, has_curves)
+            starts = starts_from(start, found, free if request.free is None else request.free)
+            if found.harmonics.size and not start.season.cos.size + start.season.sin.size:
+                notes.append(
+                    "The prices look seasonal, but the start has no season. To fit one, give it "
+                    "season.cos and season.sin."
+                )
+        error = Nuisance(np.clip(found.error, *_ERROR_LIMITS))
+        return Setup(starts, free, {ERROR: error}, {ERROR: _ERROR_LIMITS}, assumed, tuple(notes))
+
+    def score(self, model: AbstractModel, nuisance: Values) -> Score:
+        return Score(-self._run(model, nuisance).log_density.sum())
+
+    def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
+        return self._ready(model, self._run(model, nuisance))
+
+    def market(self) -> Columns:
+        return self.source.value.quotes
+
+    def requoted(self, prices: Array) -> Objective:
+        panel = self.panel._replace(price=jnp.asarray(self.panel.price).at[self.places].set(prices))
+        return replaced(self, panel=panel)
+
+    def _notes(self) -> list[str]:
+        source: _Source = self.source.value
+        notes = [
+            "rmse_log_price compares each quote with the model's own curve at the state filtered "
+            "from that date's quotes; rmse_forecast with the curve expected from the date before."
+        ]
+        if source.persistence:
+            notes.append(
+                f"A contract's errors have a correlation of {source.persistence:.3f} from one date "
+                f"to the next, so each curve's shape has a weight of {self.shape_weight:.3f} in "
+                "log_likelihood."
+            )
+        return notes
+
+    def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
+        source: _Source = self.source.value
+        plain = model.unpinned().undated()
+        result, ready, series = jax.device_get(_outputs(without_hosts(self), plain, nuisance))
+        quotes, offset = source.quotes, np.asarray(model.offset)
+        residual = result.residual[self.places]
+        forecast = result.forecast[self.places][self.places[0] > 0]
+        found = results.volatilities(self.panel, np.log(self.panel.price + offset), result.variance)
+        reliable = bool(result.error < _RICCATI_TOLERANCE and np.isfinite(residual).all())
+        unsolved = "The fitted curve moves too fast to be solved for accurately. Try another start."
+        model_price = (quotes["price"] + offset) * np.exp(residual) - offset
+        return Findings(
+            model=replaced(ready, valuation_date=model.valuation_date),
+            metrics={
+                "rmse_log_price": float(np.sqrt(np.mean(residual**2))),
+                "rmse_forecast": float(np.sqrt(np.mean(forecast**2))),
+                "log_likelihood": float(result.log_density.sum()),
+            },
+            residuals=quotes | {"model_price": model_price, "residual": residual},
+            set_aside=source.set_aside,
+            notes=tuple(self._notes()),
+            warnings=results.volatility_warnings(found) + (unsolved,) * (not reliable),
+            states=States(np.unique(quotes["date"]), dict(sorted(series.items(), key=_spot_first))),
+            volatilities=found if found.maturity.size else None,
+            reliable=reliable,
+        )
+
+    def unidentified(self, name: str, model: AbstractModel) -> Unidentified | None:
+        if name in _STATES:
+            return Unidentified(
+                "It is a state, which the filter sets on each date.", "Leave it out of `free`."
+            )
+        if name.startswith(("premium.", "rate.")) and not self._has_curves():
+            return Unidentified(
+                "It shapes the curve, and these data have one price a date.",
+                "Add a history of futures curves.",
+            )
+        if name == ERROR:
+            return Unidentified("The model's own shocks explain every move.", "None is needed.")
+        if name.startswith("kernel.") or name in ("premium.memory", "season.level"):
+            return Unidentified(
+                "The history shows too little pull from past prices to set it.",
+                "Fit a longer history, or fix it.",
+            )
+        if name.startswith("jumps."):
+            return Unidentified(
+                "The history has too few large moves to set it.",
+                "Fit a longer or a daily history, or add option quotes.",
+            )
+        return None
+
+
+def _spot_first(item: tuple[str, Numbers]) -> bool:
+    return item[0] != "Spot price"
+
+
+@eqx.filter_jit
+def _outputs(
+    objective: HistoryObjective, model: AbstractModel, nuisance: Values
+) -> tuple[Run, AbstractModel, dict[str, Array]]:
+    result = objective._run(model, nuisance)
+    series = results.state_series(model, jnp.asarray(objective.panel.times), result.states)
+    return result, objective._ready(model, result), series
+
+
+def history_objective(
+    quotes: PriceQuotes | Sequence[PriceQuotes],
+    start: AbstractModel | None = None,
+    *,
+    shift: float | None = None,
+    date: datetime.date | None = None,
+) -> HistoryObjective:
+    """The objective for one history, which may be given as several sets of quotes.
+
+    `shift` defaults to the start's, and `date`, where the model's clock reads 0, to the last one.
+    """
+    sets = list(quotes) if isinstance(quotes, Sequence) else [quotes]
+    reasons = [reasons_to_set_aside(each) for each in sets]
+    usable = [each.select(why == "") for each, why in zip(sets, reasons, strict=True)]
+    usable, why = [each for each in usable if len(each)], np.concatenate(reasons)
+    set_aside = {name: col[why != ""] for name, col in (listed(sets) | {"reason": why}).items()}
+    if not usable or np.unique(listed(usable)["date"]).size < 2:
+        raise InputError(
+            "A history needs quotes on two dates or more, after leaving out contracts that have "
+            "expired or are in delivery. Check the dates, or give more of them."
+        )
+    origin = max(each.date.max() for each in sets) if date is None else np.datetime64(date, "D")
+    panel, places = arrange(joined([records_of(each) for each in usable]), origin.astype(int))
+    if shift is None:
+        shift = 0.0 if start is None else float(start.offset)
+    found = survey(panel, shift)
+    persistence = found.persistence if found.persistence > _WHITE else 0.0
+    # With one shock, the second factor cannot follow a lasting error, which then blurs it in full.
+    two_shocks = start is None or (isinstance(start, Model) and start.premium.volatility > 0)
+    return HistoryObjective(
+        panel=panel,
+        places=places,
+        ranges=shock_ranges(panel.gaps, found.volatility, found.largest_move),
+        noise_share=np.asarray(np.sqrt(1 - persistence) if two_shocks else 1.0),
+        shape_weight=np.asarray((1 - persistence**2) / (1 + persistence**2)),
+        halvings=halvings_for(max(panel.gaps.max(), -panel.times[-1])),
+        source=Host(_Source(listed(usable), set_aside, origin.item(), found, persistence)),
+    )

@@ -1,0 +1,87 @@
+"""A history of quotes as rectangular arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxmem._fitting.history.maturities import MaturityGrid, maturity_grid
+from jaxmem._fitting.history.records import Records
+from jaxmem._market.quotes import DAYS_A_YEAR, Numbers
+
+Indices = NDArray[np.intp]
+
+
+class Panel(NamedTuple):
+    """Arrays by date and slot, where a slot holds one quote.
+
+    A quote is an average of futures, along a third axis. Times that recur are kept once, in
+    `gaps`, `deliveries` and the grid's lags, and looked up by index.
+    """
+
+    times: Numbers
+    gaps: Numbers  # from one date to the next; the first is 0 and leads up to the first date
+    gap: Indices
+    deliveries: Numbers
+    delivery: Indices
+    grid: MaturityGrid
+    lag: Indices
+    share: Numbers
+    maturity: Numbers  # the mean time to delivery
+    price: Numbers
+    weight: Numbers  # 0 in an empty slot
+    previous: Indices  # the same contract's slot on the date before, or -1
+
+
+def _slots(date: Indices, maturity: Numbers) -> Indices:
+    """For each quote, its rank in maturity among those of its date."""
+    order = np.lexsort((maturity, date))
+    slot = np.empty_like(date)
+    slot[order] = np.arange(date.size) - np.searchsorted(date[order], date[order])
+    return slot
+
+
+def _previous(date: Indices, slot: Indices, contract: Indices) -> Indices:
+    keys, first = np.unique(contract * (date.max() + 2) + date, return_index=True)
+    follows = np.diff(keys) == 1
+    previous = np.full(date.size, -1)
+    previous[first[1:][follows]] = slot[first[:-1][follows]]
+    return previous
+
+
+def arrange(records: Records, origin: int) -> tuple[Panel, tuple[Indices, Indices]]:
+    """The panel, with time 0 on the day `origin`, and the date and slot of each quote in it."""
+    days, date = np.unique(records.day, return_inverse=True)
+    ahead = (records.delivery - records.day[:, None]) / DAYS_A_YEAR
+    maturity = (ahead * records.share).sum(-1)
+    slot = _slots(date, maturity)
+
+    def table(column: NDArray, empty: float = 0) -> NDArray:
+        filled = np.full((days.size, slot.max() + 1, *column.shape[1:]), empty, column.dtype)
+        filled[date, slot] = column
+        return filled
+
+    lags, lag = np.unique(ahead, return_inverse=True)
+    deliveries, delivery = np.unique(records.delivery - origin, return_inverse=True)
+    gaps, gap = np.unique(np.diff(days, prepend=days[0]), return_inverse=True)
+    panel = Panel(
+        times=(days - origin) / DAYS_A_YEAR,
+        gaps=gaps / DAYS_A_YEAR,
+        gap=gap,
+        deliveries=deliveries / DAYS_A_YEAR,
+        delivery=table(delivery),
+        grid=maturity_grid(lags),
+        lag=table(lag),
+        share=table(records.share, 1 / records.share.shape[1]),
+        maturity=table(maturity),
+        price=table(records.price, records.price.max()),
+        weight=table(records.weight),
+        previous=table(_previous(date, slot, records.contract), -1),
+    )
+    return panel, (date, slot)
+
+
+def pairs(panel: Panel, values: Numbers) -> tuple[NDArray[np.bool_], Numbers]:
+    """Which quotes follow one for the same contract on the date before, and its value then."""
+    earlier = np.take_along_axis(np.roll(values, 1, axis=0), panel.previous, axis=1)
+    return panel.previous >= 0, earlier
