@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxmem._engine.system import LinearSystem
+from jaxmem._errors import InputError
 from jaxmem._fitting.history.kalman import Filtered, run_filter, whitener
 from jaxmem._fitting.history.maturities import curve_terms, spot_terms
 from jaxmem._fitting.history.panel import Panel
@@ -20,6 +21,7 @@ from jaxmem._fitting.history.shocks import law_correction
 from jaxmem._fitting.history.transition import Transition, transitions
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
+from jaxmem._models.coefficients import is_timed
 from jaxmem._models.table import replaced
 
 PRIOR_DEVIATION = 3.0  # of each factor on the first date
@@ -43,6 +45,18 @@ class Run(NamedTuple):
     forecast: Array  # the same for the state expected from the date before
     variance: Array  # of each quote's change since the date before, by the model's shocks
     error: Array  # of the Riccati solution, relative
+
+
+def require_constant(model: AbstractModel) -> None:
+    """Raise if a coefficient depends on time."""
+    for table in model.tables():
+        for name, key, _ in table.entries():
+            if is_timed(getattr(table, key)):
+                raise InputError(
+                    f"{name} depends on time, but a history is fitted with constant coefficients. "
+                    "Give it as one number; season.cos and season.sin carry the season in prices. "
+                    "Steps can be fitted afterwards, to the last date's options."
+                )
 
 
 def factors(model: AbstractModel) -> np.ndarray:
@@ -84,6 +98,7 @@ def run(model: AbstractModel, errors: Errors, panel: Panel, ranges: Array, halvi
 
     Under `jit`, only the parts of the result that are used cost anything.
     """
+    require_constant(model)
     model = model if isinstance(model, CarmaModel) else replaced(model, memory_state=None)
     real, grid, share = model.system("P"), panel.grid, panel.share
     terms = spot_terms(real, grid) if grid.nodes.size == 1 else curve_terms(model.system("Q"), grid)

@@ -1,6 +1,6 @@
 """The model's futures curve on a small grid of maturities, from which all quotes interpolate."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +13,8 @@ from jaxmem._engine.transform import Transform
 from jaxmem._market.quotes import Numbers
 from jaxmem._numerics import chebyshev
 
+Data = Any  # a NumPy array, which `jit` turns into a JAX one
+
 _RATIO = 4.0  # of the two ends of a panel
 _FIRST_PANEL = 0.02  # years, at most
 _RESOLUTION = FAST._replace(doublings=10, even_steps=8, tilt=1)
@@ -21,9 +23,9 @@ _RESOLUTION = FAST._replace(doublings=10, even_steps=8, tilt=1)
 class MaturityGrid(NamedTuple):
     """Times to maturity, and the linear maps from a function there to the lags of the quotes."""
 
-    nodes: Numbers
-    interpolate: Numbers  # (lags, nodes): to the function's values
-    integrate: Numbers  # (lags, nodes): to its integrals from 0
+    nodes: Data
+    interpolate: Data  # (lags, nodes): to the function's values
+    integrate: Data  # (lags, nodes): to its integrals from 0
 
 
 def maturity_grid(lags: Numbers) -> MaturityGrid:

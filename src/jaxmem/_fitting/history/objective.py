@@ -1,8 +1,7 @@
 """A history as an objective for the optimiser."""
 
-import datetime
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -10,13 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmem._errors import InputError
 from jaxmem._fitting.history import results
 from jaxmem._fitting.history.defaults import default_free, default_starts, starts_from
-from jaxmem._fitting.history.likelihood import Errors, Run, run
+from jaxmem._fitting.history.likelihood import Errors, Run, require_constant, run
 from jaxmem._fitting.history.panel import Indices, Panel, arrange
 from jaxmem._fitting.history.records import PriceQuotes, joined, records_of
-from jaxmem._fitting.history.screening import listed, reasons_to_set_aside, require_constant
 from jaxmem._fitting.history.shocks import shock_ranges
 from jaxmem._fitting.history.survey import Survey, survey
 from jaxmem._fitting.history.transition import halvings_for
@@ -34,6 +31,7 @@ from jaxmem._fitting.objective import (
     Values,
     without_hosts,
 )
+from jaxmem._fitting.rows import stacked
 from jaxmem._market.quotes import Numbers
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
@@ -44,13 +42,12 @@ ERROR = "error.std"
 _ERROR_LIMITS = (1e-5, 3.0)
 _WHITE = 0.2  # errors less persistent than this are taken as independent
 _RICCATI_TOLERANCE = 1e-6
+_COLUMNS = ("date", "expiry", "delivery_start", "delivery_end", "price", "label")
 _STATES = ("spot", "premium.initial", "carma.state")
 
 
 class _Source(NamedTuple):
     quotes: Columns
-    set_aside: Columns
-    date: datetime.date
     survey: Survey
     persistence: float
 
@@ -67,25 +64,15 @@ class HistoryObjective(Objective):
     source: Host
 
     def _run(self, model: AbstractModel, nuisance: Values) -> Run:
-        require_constant(model)
         std = nuisance[ERROR]
         errors = Errors(std, std * self.noise_share, jnp.asarray(self.shape_weight))
         return run(model, errors, self.panel, jnp.asarray(self.ranges), self.halvings)
-
-    def _ready(self, model: AbstractModel, result: Run) -> AbstractModel:
-        elapsed = -jnp.asarray(self.panel.times[-1])
-        return results.in_state(model, result.states[-1], elapsed, self.halvings)
 
     def _has_curves(self) -> bool:
         return bool(((self.panel.weight > 0).sum(1) > 1).mean() > 0.1)
 
     def setup(self, request: Request) -> Setup:
         source: _Source = self.source.value
-        if request.date != source.date:
-            raise InputError(
-                f"The history ends on {source.date}, but other quotes are of {request.date}. "
-                "Fit the history first, and use its model as the start for the others."
-            )
         found, has_curves, start = source.survey, self._has_curves(), request.start
         notes, assumed = [], {}
         if start is None:
@@ -112,7 +99,7 @@ class HistoryObjective(Objective):
         return Score(-self._run(model, nuisance).log_density.sum())
 
     def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
-        return self._ready(model, self._run(model, nuisance))
+        return results.in_state(model, self._run(model, nuisance).states[-1])
 
     def market(self) -> Columns:
         return self.source.value.quotes
@@ -137,8 +124,8 @@ class HistoryObjective(Objective):
 
     def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
         source: _Source = self.source.value
-        plain = model.unpinned().undated()
-        result, ready, series = jax.device_get(_outputs(without_hosts(self), plain, nuisance))
+        plain, hidden = model.unpinned().undated(), cast(HistoryObjective, without_hosts(self))
+        result, ready, series = jax.device_get(_outputs(hidden, plain, nuisance))
         quotes, offset = source.quotes, np.asarray(model.offset)
         residual = result.residual[self.places]
         forecast = result.forecast[self.places][self.places[0] > 0]
@@ -154,7 +141,6 @@ class HistoryObjective(Objective):
                 "log_likelihood": float(result.log_density.sum()),
             },
             residuals=quotes | {"model_price": model_price, "residual": residual},
-            set_aside=source.set_aside,
             notes=tuple(self._notes()),
             warnings=results.volatility_warnings(found) + (unsolved,) * (not reliable),
             states=States(np.unique(quotes["date"]), dict(sorted(series.items(), key=_spot_first))),
@@ -197,44 +183,31 @@ def _outputs(
 ) -> tuple[Run, AbstractModel, dict[str, Array]]:
     result = objective._run(model, nuisance)
     series = results.state_series(model, jnp.asarray(objective.panel.times), result.states)
-    return result, objective._ready(model, result), series
+    return result, results.in_state(model, result.states[-1]), series
 
 
 def history_objective(
-    quotes: PriceQuotes | Sequence[PriceQuotes],
-    start: AbstractModel | None = None,
-    *,
-    shift: float | None = None,
-    date: datetime.date | None = None,
+    quotes: Sequence[PriceQuotes], start: AbstractModel | None, shift: float | None = None
 ) -> HistoryObjective:
-    """The objective for one history, which may be given as several sets of quotes.
+    """The objective for one history, given as sets of checked quotes on two dates or more.
 
-    `shift` defaults to the start's, and `date`, where the model's clock reads 0, to the last one.
+    `shift` defaults to the start's.
     """
-    sets = list(quotes) if isinstance(quotes, Sequence) else [quotes]
-    reasons = [reasons_to_set_aside(each) for each in sets]
-    usable = [each.select(why == "") for each, why in zip(sets, reasons, strict=True)]
-    usable, why = [each for each in usable if len(each)], np.concatenate(reasons)
-    set_aside = {name: col[why != ""] for name, col in (listed(sets) | {"reason": why}).items()}
-    if not usable or np.unique(listed(usable)["date"]).size < 2:
-        raise InputError(
-            "A history needs quotes on two dates or more, after leaving out contracts that have "
-            "expired or are in delivery. Check the dates, or give more of them."
-        )
-    origin = max(each.date.max() for each in sets) if date is None else np.datetime64(date, "D")
-    panel, places = arrange(joined([records_of(each) for each in usable]), origin.astype(int))
+    panel, places = arrange(joined([records_of(each) for each in quotes]))
     if shift is None:
         shift = 0.0 if start is None else float(start.offset)
     found = survey(panel, shift)
     persistence = found.persistence if found.persistence > _WHITE else 0.0
     # With one shock, the second factor cannot follow a lasting error, which then blurs it in full.
     two_shocks = start is None or (isinstance(start, Model) and start.premium.volatility > 0)
+    listed = stacked([each.columns() for each in quotes])
+    listed = {name: listed[name] for name in _COLUMNS if name in listed}
     return HistoryObjective(
         panel=panel,
         places=places,
         ranges=shock_ranges(panel.gaps, found.volatility, found.largest_move),
         noise_share=np.asarray(np.sqrt(1 - persistence) if two_shocks else 1.0),
         shape_weight=np.asarray((1 - persistence**2) / (1 + persistence**2)),
-        halvings=halvings_for(max(panel.gaps.max(), -panel.times[-1])),
-        source=Host(_Source(listed(usable), set_aside, origin.item(), found, persistence)),
+        halvings=halvings_for(panel.gaps.max()),
+        source=Host(_Source(listed, found, persistence)),
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxmem._fitting.history.maturities import MaturityGrid, maturity_grid
+from jaxmem._fitting.history.maturities import Data, MaturityGrid, maturity_grid
 from jaxmem._fitting.history.records import Records
 from jaxmem._market.quotes import DAYS_A_YEAR, Numbers
 
@@ -13,24 +13,24 @@ Indices = NDArray[np.intp]
 
 
 class Panel(NamedTuple):
-    """Arrays by date and slot, where a slot holds one quote.
+    """Arrays by date and slot, where a slot holds one quote. Time 0 is the last date.
 
     A quote is an average of futures, along a third axis. Times that recur are kept once, in
     `gaps`, `deliveries` and the grid's lags, and looked up by index.
     """
 
-    times: Numbers
-    gaps: Numbers  # from one date to the next; the first is 0 and leads up to the first date
-    gap: Indices
-    deliveries: Numbers
-    delivery: Indices
+    times: Data
+    gaps: Data  # from one date to the next; the first is 0 and leads up to the first date
+    gap: Data
+    deliveries: Data
+    delivery: Data
     grid: MaturityGrid
-    lag: Indices
-    share: Numbers
-    maturity: Numbers  # the mean time to delivery
-    price: Numbers
-    weight: Numbers  # 0 in an empty slot
-    previous: Indices  # the same contract's slot on the date before, or -1
+    lag: Data
+    share: Data
+    maturity: Data  # the mean time to delivery
+    price: Data
+    weight: Data  # 0 in an empty slot
+    previous: Data  # the same contract's slot on the date before, or -1
 
 
 def _slots(date: Indices, maturity: Numbers) -> Indices:
@@ -49,8 +49,8 @@ def _previous(date: Indices, slot: Indices, contract: Indices) -> Indices:
     return previous
 
 
-def arrange(records: Records, origin: int) -> tuple[Panel, tuple[Indices, Indices]]:
-    """The panel, with time 0 on the day `origin`, and the date and slot of each quote in it."""
+def arrange(records: Records) -> tuple[Panel, tuple[Indices, Indices]]:
+    """The panel, and the date and slot of each quote in it."""
     days, date = np.unique(records.day, return_inverse=True)
     ahead = (records.delivery - records.day[:, None]) / DAYS_A_YEAR
     maturity = (ahead * records.share).sum(-1)
@@ -62,10 +62,10 @@ def arrange(records: Records, origin: int) -> tuple[Panel, tuple[Indices, Indice
         return filled
 
     lags, lag = np.unique(ahead, return_inverse=True)
-    deliveries, delivery = np.unique(records.delivery - origin, return_inverse=True)
+    deliveries, delivery = np.unique(records.delivery - days[-1], return_inverse=True)
     gaps, gap = np.unique(np.diff(days, prepend=days[0]), return_inverse=True)
     panel = Panel(
-        times=(days - origin) / DAYS_A_YEAR,
+        times=(days - days[-1]) / DAYS_A_YEAR,
         gaps=gaps / DAYS_A_YEAR,
         gap=gap,
         deliveries=deliveries / DAYS_A_YEAR,

@@ -35,7 +35,7 @@ def period_rule(days: Numbers, shares: Numbers, count: int) -> tuple[Numbers, Nu
         nodes = (legendre.leggauss(count)[0] + 1) / 2
         picked = np.unique((nodes * days.size).astype(int))
         basis = legendre.legvander(np.linspace(-1, 1, days.size), picked.size - 1)
-        days, shares = days[picked], np.linalg.solve(basis[picked].T, shares @ basis)
+        days, shares = days[picked], np.linalg.solve(basis[picked].T, shares @ basis).astype(float)
     spare = (0, count - days.size)
     return np.pad(days, spare, mode="edge"), np.pad(shares, spare)
 

@@ -5,11 +5,11 @@ import numpy as np
 from jax import Array
 
 from jaxmem._fitting.history.panel import Panel, pairs
-from jaxmem._fitting.history.transition import transitions
 from jaxmem._fitting.objective import Volatilities
 from jaxmem._market.quotes import Numbers
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
+from jaxmem._models.coefficients import value_at
 from jaxmem._models.model import Model
 from jaxmem._models.table import replaced
 
@@ -18,15 +18,14 @@ _LEAST_CHANGES = 20
 _TOO_FAR = 0.25  # a relative gap between model and realised volatility that gets a warning
 
 
-def in_state(model: AbstractModel, state: Array, elapsed: Array, halvings: int) -> AbstractModel:
-    """The model in the state expected at time 0, from the one filtered `elapsed` years before."""
-    system = model.system("P")
-    step = transitions(system, jnp.reshape(elapsed, 1), halvings)
-    state = step.matrix[0, :-1, :-1] @ state + step.constant[0, :-1]
+def in_state(model: AbstractModel, state: Array) -> AbstractModel:
+    """The model with this state of its real-world system at time 0."""
     if isinstance(model, CarmaModel):
         return model.replace({"carma.state": state[:-1], "rate.initial": state[-1]})
     assert isinstance(model, Model)
-    spot = jnp.exp(model.season(0.0) + model.season.amplitude * state[0]) - model.offset
+    spot = (
+        jnp.exp(model.season(0.0) + value_at(model.season.amplitude, 0.0) * state[0]) - model.offset
+    )
     model = model.replace({"spot": spot, "rate.initial": state[1], "premium.initial": state[2]})
     return replaced(model, memory_state=state[3:] if state.size > 3 else None)
 

@@ -42,7 +42,7 @@ def _waves(panel: Panel) -> Numbers:
 
 def _regress(target: Numbers, columns: Numbers) -> tuple[Numbers, Numbers]:
     gram = columns.T @ columns
-    weights = np.linalg.lstsq(gram, columns.T @ target, rcond=1e-10)[0]
+    weights = np.linalg.lstsq(gram, columns.T @ target, rcond=1e-10)[0].astype(float)
     return weights, target - columns @ weights
 
 

@@ -80,9 +80,9 @@ def transitions(system: LinearSystem, gaps: Array, halvings: int) -> Transition:
             matrix = identity + excess
             return (2 * excess + excess @ excess, covariance + matrix @ covariance @ matrix.T), None
 
-        sums, _ = lax.scan(horner, (0 * small, 0 * small), np.arange(_TAYLOR_TERMS, 0.0, -1))
+        sums, _ = lax.scan(horner, (0 * small, 0 * small), jnp.arange(_TAYLOR_TERMS, 0.0, -1))
         return lax.scan(double, sums, length=halvings)[0]
 
     excess, covariance = jax.vmap(over)(gaps)
-    kept = np.diag(np.arange(size + 1) < size).astype(float)
+    kept = jnp.eye(size + 1).at[size, size].set(0.0)
     return Transition(kept + excess[:, :-1, :-1], excess[:, :-1, -1], covariance[:, :-1, :-1])
