@@ -60,3 +60,5 @@ from ._models.laws.base import Jumps as Jumps
 from ._models.table import parameter as parameter
 from ._files.book_file import read_book as read_book
 from ._files.book_pricing import price_book as price_book
+from ._api.calibrate import calibrate as calibrate
+from ._api.fit import Fit as Fit

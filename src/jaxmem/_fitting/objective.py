@@ -42,6 +42,7 @@ class Request(NamedTuple):
     rate: float
     shift: float | None
     free: tuple[str, ...] | None  # as the user named them; None for the defaults
+    automatic: bool = False  # whether `start` came from another objective, not from the user
 
 
 class Nuisance(NamedTuple):

@@ -1,0 +1,1 @@
+"""The public verbs that join files, fitting and reports."""

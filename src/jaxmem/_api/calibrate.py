@@ -1,0 +1,148 @@
+"""The public verb `calibrate`."""
+
+import contextlib
+import dataclasses
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import optax
+
+from jaxmem._api.fit import Fit
+from jaxmem._api.progress import ProgressBar
+from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._files.model_reader import load_model
+from jaxmem._files.quote_file import read_quotes
+from jaxmem._files.rates import read_rate
+from jaxmem._fitting.data import Data, sort_quotes
+from jaxmem._fitting.fit import fit
+from jaxmem._fitting.names import read_names
+from jaxmem._fitting.objective import Request
+from jaxmem._fitting.option_screen import parity_rate
+from jaxmem._fitting.plan import conformed, on_date
+from jaxmem._fitting.stage import Effort
+from jaxmem._fitting.verdicts import assumption_warnings
+from jaxmem._market.quotes import Quotes
+from jaxmem._models.base import AbstractModel
+from jaxmem._numerics.arrays import as_floats, require_float64
+
+
+def _quotes(sources: Iterable[Any]) -> list[Quotes]:
+    flat = [q for each in sources for q in (each if isinstance(each, list | tuple) else [each])]
+    if not flat:
+        raise InputError("calibrate needs quotes: a file, a DataFrame, or what read_quotes gives.")
+    if any(isinstance(each, AbstractModel) for each in flat):
+        raise InputError("calibrate takes quotes first. Give a model as start=model.")
+    return [each if isinstance(each, Quotes) else read_quotes(each) for each in flat]
+
+
+def _start(start: Any) -> AbstractModel | None:
+    if isinstance(start, str | os.PathLike):
+        return load_model(start)
+    if not isinstance(start, AbstractModel | None):
+        raise InputError(
+            f"start must be a model or a model file, not a {type(start).__name__}. To go on from "
+            "a fit, give fit.model."
+        )
+    return start
+
+
+def _shift(shift: Any, start: AbstractModel | None) -> float | None:
+    if shift is None:
+        return None if start is None or start.shift is None else float(start.shift)
+    if not (isinstance(shift, numbers.Real) and math.isfinite(shift)):
+        raise InputError(f"shift must be a finite number in the unit of the prices, not {shift!r}.")
+    return float(shift)
+
+
+def _rate(rate: Any, start: AbstractModel | None, data: Data) -> tuple[float, dict[str, str]]:
+    """The short rate, and the reason for it if the user gave none."""
+    if rate is not None:
+        return read_rate(rate, "rate"), {}
+    if start is not None:
+        return float(start.rate.initial), {}
+    remedy = "Set another with rate= (--rate)"
+    if data.options is not None and (implied := parity_rate(data.options)) is not None:
+        return implied, {"rate.initial": f"Put-call parity in the quotes gives this rate. {remedy}"}
+    return 0.0, {"rate.initial": f"No rate was given, and it discounts options. {remedy}"}
+
+
+def _fixed(fix: Any) -> dict[str, Any]:
+    names = read_names(() if fix is None else fix, "fix")
+    if not isinstance(fix, Mapping):
+        return dict.fromkeys(names)
+    return {n.strip(): None if v is None else as_floats(v, f"fix[{n!r}]") for n, v in fix.items()}
+
+
+def _count(value: Any, name: str, least: int) -> int:
+    if not isinstance(value, numbers.Integral) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def calibrate(
+    *quotes: Any,
+    start: AbstractModel | str | os.PathLike[str] | None = None,
+    free: str | Iterable[str] | None = None,
+    fix: str | Iterable[str] | Mapping[str, Any] | None = None,
+    rate: float | str | None = None,
+    drop_nonpositive: bool = False,
+    shift: float | None = None,
+    robust: bool = False,
+    starts: int | None = None,
+    max_steps: int = 1000,
+    optimizer: optax.GradientTransformation | None = None,
+    compare: bool = True,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit a model to any mix of curves, delivery periods, spot prices and options.
+
+    With no options it picks a model and free parameters that suit the data. Each assumed value,
+    parameter that is not identified, and failure to converge is a `JaxmemWarning`.
+
+    Args:
+        quotes: Results of `read_quotes`, DataFrames or files. Several dates make a history.
+        start: A model or model file. It sets the model's form, and the values that are not free.
+        free: Exactly the parameters to fit, such as "kernel.alpha" or "season.cos[0]". Freeing a
+            tied or omitted parameter gives it a value of its own.
+        fix: Parameters to hold: names, or values by name.
+        rate: The short rate. By default the start's, or what put-call parity gives, or else 0.
+        drop_nonpositive: Leave out zero and negative prices, which are refused otherwise.
+        shift: Model price + shift, so that prices can reach down to -shift.
+        robust: For one date's quotes, count errors beyond 1%, or 1 volatility point, linearly.
+        starts: How many starts to try; by default, as many as suit the data.
+        max_steps: The most steps from each start.
+        optimizer: An optax optimiser to take `max_steps` steps before the default L-BFGS.
+        compare: If a kernel is fitted, fit the model without it too, for `Fit.without_memory`.
+        progress: Whether to show progress; by default only on a terminal or in a notebook.
+
+    Raises:
+        InputError: If the quotes, the start or a name is invalid.
+    """
+    require_float64()
+    sets, model = _quotes(quotes), _start(start)
+    names, fixed = None if free is None else read_names(free, "free"), _fixed(fix)
+    if both := set(names or ()) & set(fixed):
+        raise InputError(f"{', '.join(sorted(both))} cannot be both free and fixed. Choose one.")
+    if not isinstance(optimizer, optax.GradientTransformation | None):
+        raise InputError(f"optimizer must be like optax.adam(0.01), not {optimizer!r:.80}.")
+    starts = None if starts is None else _count(starts, "starts", 1)
+    max_steps, shift = _count(max_steps, "max_steps", 0), _shift(shift, model)
+    data = sort_quotes(sets, shift or 0.0, drop_nonpositive)
+    short_rate, assumed = _rate(rate, model, data)
+    request = Request(None, data.date, short_rate, shift, names)
+    if model is not None:
+        request = request._replace(start=conformed(on_date(model, data.date), request))
+    with contextlib.closing(ProgressBar(progress)) as bar:
+        effort = Effort(starts, max_steps, optimizer, bar)
+        settings = {"assumed": assumed, "robust": robust, "compare": compare}
+        result, stages = fit(data, request, fixed, effort, **settings)
+    read = [f"{each.source}: {note}" for each in sets for note in each.notes]
+    sources = tuple(each.source for each in sets if each.source)
+    result = dataclasses.replace(result, sources=sources, notes=(*result.notes, *read))
+    for message in (*assumption_warnings(result.estimates, result.assumed), *result.warnings):
+        warnings.warn(message, JaxmemWarning, stacklevel=2)
+    return Fit(result, stages)

@@ -1,0 +1,153 @@
+"""The result of `calibrate`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxmem._contracts.base import Contract
+from jaxmem._errors import InputError
+from jaxmem._files.csv_output import to_csv
+from jaxmem._files.fit_file import fit_json, parameters_of, residual_table
+from jaxmem._files.model_writer import model_text
+from jaxmem._files.writing import PathLike, write_folder
+from jaxmem._fitting.fit import Stage
+from jaxmem._fitting.result import Comparison, Estimate, Result
+from jaxmem._fitting.sensitivity import quote_sensitivities
+from jaxmem._models.base import AbstractModel
+from jaxmem._pricing.price import price
+from jaxmem._report.summary import Summary, summary_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NAMING = ("label", "date", "expiry", "delivery_start", "delivery_end", "underlying_expiry")
+
+
+class Fit:
+    """A calibrated model, and what the data say of it. `calibrate` makes one."""
+
+    def __init__(self, result: Result, stages: Sequence[Stage]) -> None:
+        self._result, self._stages = result, stages
+
+    @property
+    def model(self) -> AbstractModel:
+        """The model, ready to price on the last date of the quotes."""
+        return self._result.model
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached a minimum, and the result held on a finer grid."""
+        return self._result.converged
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Whichever of `rmse_log_price`, `rmse_vol` and `log_likelihood` apply, as decimals."""
+        return dict(self._result.metrics)
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        """The `value`, `std_error`, `status` and `note` of each parameter; arrays for a list."""
+        return parameters_of(self._result)
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """Correlations between the estimates of the fitted parameters."""
+        names = pd.Index(self._result.correlated)
+        return pd.DataFrame(self._result.correlation, index=names, columns=names)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The fitted quotes. `residual` is model less market, in log price or in volatility."""
+        return pd.DataFrame(self._result.residuals)
+
+    @property
+    def set_aside(self) -> pd.DataFrame:
+        """The quotes that were not fitted, each with its `reason`."""
+        return pd.DataFrame(self._result.set_aside or {"price": [], "reason": []})
+
+    @property
+    def states(self) -> pd.DataFrame | None:
+        """The filtered states of a history, by date."""
+        if (states := self._result.states) is None:
+            return None
+        return pd.DataFrame(states.series, index=pd.Index(states.dates, name="date"))
+
+    @property
+    def volatilities(self) -> pd.DataFrame | None:
+        """For a history, the model's and the realised volatility of futures, by maturity."""
+        found = self._result.volatilities
+        return None if found is None else pd.DataFrame(found._asdict())
+
+    @property
+    def without_memory(self) -> Comparison | None:
+        """How the same model fits with no kernel; None unless a kernel was fitted."""
+        return self._result.without_memory
+
+    def summary(self) -> Summary:
+        """The fit as text: errors, parameters, assumptions and warnings."""
+        return summary_of(self._result)
+
+    def plot(self) -> "Figure":
+        """Market against model, and the other plots of the report, as one matplotlib figure."""
+        from jaxmem._report.figures import overview
+
+        return overview(self._result)
+
+    def save(self, folder: PathLike) -> Path:
+        """Write model.toml, fit.json, residuals.csv and report.html into a folder, and return it.
+
+        If anything fails, files that were there before stay as they were.
+        """
+        from jaxmem._report.page import report_html
+
+        files = {
+            "model.toml": model_text(self.model),
+            "fit.json": fit_json(self._result),
+            "residuals.csv": to_csv(residual_table(self._result)),
+            "report.html": report_html(self._result),
+        }
+        write_folder(folder, files)
+        return Path(folder)
+
+    def sensitivities(
+        self, book: Contract | Sequence[Contract], quantity: Any = 1.0
+    ) -> pd.DataFrame:
+        """The derivative of a book's value in each quoted price, if the model is fitted again.
+
+        There is a row for each fitted quote and for each future under an option. Weights, the
+        quotes set aside, and parameters that are fixed or at a bound stay as they are.
+
+        Args:
+            book: A contract, which may hold many, or a list of contracts.
+            quantity: What multiplies the prices; for a list, one number or one for each item.
+        """
+        if not self.converged:
+            raise InputError("Sensitivities hold only at a minimum, and this fit did not converge.")
+        contracts, quantities = [book], [quantity]
+        if isinstance(book, Sequence):
+            many = isinstance(quantity, Sequence) or np.ndim(quantity) > 0
+            contracts, quantities = book, quantity if many else [quantity] * len(book)
+        if len(quantities) != len(contracts) or not contracts:
+            raise InputError("Give a book of one or more contracts, and one quantity for each.")
+
+        def value(model: AbstractModel) -> Array:
+            pairs = zip(contracts, quantities, strict=True)
+            return jnp.stack([(price(model, c) * np.asarray(q)).sum() for c, q in pairs]).sum()  # pyright: ignore
+
+        table = pd.DataFrame(quote_sensitivities(*self._stages[0], value))
+        names = [
+            name for name in (*_NAMING[1:], "type", "style", "strike", "price") if name in table
+        ]
+        # A future that is both on the curve and under an option is one quote.
+        merged = table.groupby(names, dropna=False, sort=False, as_index=False)
+        return merged.agg(
+            {name: "first" for name in _NAMING[:1] if name in table} | {"sensitivity": "sum"}
+        )
+
+    def __repr__(self) -> str:
+        return str(self.summary())

@@ -1,0 +1,38 @@
+"""Least squares as a likelihood, and padding data to sizes that share a compiled program."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmem._fitting.objective import Score
+
+_LEAST_ERROR = 1e-6  # keeps the loss finite when a model fits exactly
+_OUTLIER = 0.01  # the robust loss turns from square to linear here: 1%, or 1 volatility point
+
+
+def least_squares(residuals: Array, weights: Array, robust: Array) -> Score:
+    """The loss for independent normal errors, at the variance that fits best.
+
+    An error's variance is inversely proportional to its weight; a weight of 0 marks padding.
+    """
+    count = jnp.count_nonzero(weights)
+    residuals = jnp.where(weights > 0, residuals, 0)
+    weights = weights * count / weights.sum()
+    squares = weights * residuals**2
+    root = jnp.sqrt(1 + robust * squares / _OUTLIER**2)
+    variance = (2 * squares / (1 + root)).sum() / count + _LEAST_ERROR**2
+    return Score(0.5 * count * jnp.log(variance), residuals, weights / (root * variance))
+
+
+def padded(values: np.ndarray, least: int = 64, fill: float | None = None) -> np.ndarray:
+    """The values, lengthened to `least` times a power of 2 with `fill` or else with the last."""
+    size = least
+    while size < len(values):
+        size *= 2
+    last = values[-1] if fill is None else fill
+    return np.concatenate([values, np.full(size - len(values), last, values.dtype)])
+
+
+def rmse(residuals: np.ndarray) -> float:
+    """The root of the unweighted mean square."""
+    return float(np.sqrt(np.mean(np.square(residuals))))

@@ -1,0 +1,147 @@
+"""Minimising a loss with optax's L-BFGS, in rounds.
+
+Parameters differ in curvature by many orders of magnitude, and L-BFGS alone would spend thousands
+of steps learning that. So each round measures the curvature, and runs in coordinates where it is
+the identity. The loop stays on the host: the loss is then compiled once, not once for each use.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import optax
+
+from jaxmem._fitting.loss import Loss, Point, Search
+
+# Losses are log-likelihoods: 0.5 is the cost of moving one standard error from the minimum.
+_EXACT = 1e-9  # a predicted gain that is not worth a step
+_SETTLED = 1e-6  # a predicted gain that is not worth a round
+_STALLED = 0.02  # a round that gains less, with little more predicted, ends the search
+_LONGEST_STEP = 2.0
+_TRIALS = 12
+
+_LBFGS = optax.scale_by_lbfgs(memory_size=40, scale_init_precond=False)
+_lbfgs_start, _lbfgs_direction = jax.jit(_LBFGS.init), jax.jit(_LBFGS.update)
+
+
+class Descent(NamedTuple):
+    """Where a search stands."""
+
+    point: Point
+    converged: bool = False
+    stuck: bool = False  # no step lowers the loss, although the gradient says that one should
+    steps: int = 0
+    radius: float = 0.5  # how far the quadratic model of the loss is trusted
+    gain: float = np.inf  # in the last round
+
+
+def _whitening(curvature: np.ndarray, gradient: np.ndarray, radius: float) -> np.ndarray:
+    """W such that W Wᵀ is the inverse curvature, damped until Newton's step is within `radius`."""
+    values, vectors = np.linalg.eigh(curvature)
+    values, along = np.abs(values), gradient @ vectors
+    damping = 1e-4 + 1e-14 * values.max(initial=0)
+    while np.linalg.norm(along / (values + damping)) > radius:
+        damping *= 1.5
+    return vectors / np.sqrt(values + damping)
+
+
+def _line_search(point: Point, direction: np.ndarray) -> Search:
+    """A point that meets Wolfe's weak conditions, or at least is lower, and its step length."""
+    slope, longest = point.gradient @ direction, _LONGEST_STEP / np.abs(direction).max()
+    best, low, high, length = point, 0.0, np.inf, min(1.0, longest)
+    for _ in range(_TRIALS):
+        (trial,) = yield [point.x + length * direction]
+        if trial.loss > point.loss + 1e-4 * length * slope or trial.loss >= best.loss:
+            if best is not point or -slope * length < _EXACT:
+                break
+            high, excess = length, trial.loss - point.loss - length * slope
+            length *= np.clip(-0.5 * length * slope / excess, 0.15, 0.5)
+            continue
+        best, low = trial, length
+        if trial.gradient @ direction > 0.9 * slope or length >= longest:
+            break
+        length = min(3 * length, (length + high) / 2, longest)
+    return best, low
+
+
+def _round(point: Point, whitening: np.ndarray, most: int) -> Search:
+    """L-BFGS from `point`: where it ends, its number of steps, and the length of the first."""
+    size = point.x.size
+    whitening = np.pad(whitening, ((0, 0), (0, -size % 64)))  # one program for every size
+    z, first = np.zeros(whitening.shape[1]), 0.0
+    state = _lbfgs_start(z)
+    for step in range(most):
+        gradient = point.gradient @ whitening
+        update, state = _lbfgs_direction(gradient, state, z)
+        update = np.asarray(update)
+        if not gradient @ update > 2 * _EXACT:
+            return point, step, first
+        new, length = yield from _line_search(point, -whitening @ update)
+        if new is point:
+            return point, step, first
+        moved = new.x - point.x
+        first = first or float(np.linalg.norm(moved))
+        convex = (new.gradient - point.gradient) @ moved > 0
+        point, z = new, z - length * update
+        if not convex:
+            return point, step + 1, first
+    return point, most, first
+
+
+def descend(loss: Loss, state: Descent, max_steps: int, rounds: float = np.inf) -> Search:
+    """Carry a search on until it converges, sticks, or has used its steps or rounds."""
+    while state.point.loss < np.inf and not (state.converged or state.stuck) and rounds > 0:
+        point, rounds = state.point, rounds - 1
+        curvature = yield from loss.curvature(point)
+        curvature = curvature + np.diag(loss.coordinates.bending(point.x, point.slopes))
+        promise = 0.5 * np.sum((point.gradient @ _whitening(curvature, point.gradient, 0.5)) ** 2)
+        if promise < _SETTLED or (state.gain < _STALLED and promise < 25 * _STALLED):
+            return state._replace(converged=True)
+        if state.steps >= max_steps or state.gain < _EXACT:
+            return state._replace(stuck=state.gain < _EXACT)
+        most = min(max(12, 2 * point.x.size), max_steps - state.steps)
+        whitening = _whitening(curvature, point.gradient, state.radius)
+        new, steps, first = yield from _round(point, whitening, most)
+        radius = float(np.clip(3 * first, state.radius / 8, 1.0))
+        state = Descent(new, False, False, state.steps + steps, radius, point.loss - new.loss)
+    return state
+
+
+def _follow(optimizer: optax.GradientTransformation, point: Point, steps: int) -> Search:
+    """The best point on the path of a user's optimiser."""
+    update, best = jax.jit(optimizer.update), point
+    state = optimizer.init(point.x)
+    for _ in range(steps):
+        change, state = update(point.gradient, state, point.x)
+        (point,) = yield [point.x + np.asarray(change)]
+        if point.loss == np.inf:
+            break
+        best = min(best, point, key=lambda each: each.loss)
+    return best
+
+
+def minimise(
+    loss: Loss,
+    starts: Sequence[np.ndarray],
+    max_steps: int,
+    optimizer: optax.GradientTransformation | None = None,
+    report: Any = None,
+) -> Descent:
+    """The best of the searches from these starts; a later start must be clearly better to win.
+
+    Where the loss scores several points in one call, every search runs to its end. Otherwise each
+    gets one round, and only the best goes on.
+    """
+    points = loss(starts)
+    points = [point for point in points if point.loss < np.inf] or points[:1]
+    if optimizer is not None and points[0].loss < np.inf:
+        points = loss.run([_follow(optimizer, point, max_steps) for point in points], report)
+    states = [Descent(point) for point in points]
+    if len(states) > 1:
+        rounds = np.inf if loss.lanes > 1 else 1
+        states = loss.run([descend(loss, state, max_steps, rounds) for state in states], report)
+    least = min(state.point.loss for state in states)
+    near = [state for state in states if state.point.loss <= least + _STALLED]
+    best = next((state for state in near if state.converged), near[0])
+    return loss.run([descend(loss, best, max_steps)], report)[0]

@@ -1,0 +1,1 @@
+"""What a fit shows to people: its summary, its plots and its report."""

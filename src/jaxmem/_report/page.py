@@ -1,0 +1,54 @@
+"""report.html: one file that needs no network and runs no script."""
+
+import base64
+from importlib import resources
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from jaxmem._fitting.result import Result
+from jaxmem._fitting.verdicts import assumption_warnings
+from jaxmem._report.figures import picture, plots_of
+from jaxmem._report.summary import headline, memory_verdict, metric_rows, parameter_rows
+
+_MOST_ROWS = 300
+_STRONG = 0.95
+_SHOWN = ("row", "label", "date", "expiry", "delivery_start", "delivery_end", "type", "strike")
+
+
+def _set_aside(result: Result) -> pd.DataFrame:
+    """The first quotes that were set aside, rarest reason first, as text."""
+    if not result.set_aside:
+        return pd.DataFrame()
+    names = [name for name in (*_SHOWN, "price", "reason") if name in result.set_aside]
+    rows = pd.DataFrame({name: result.set_aside[name] for name in names})
+    order = np.argsort(rows.groupby("reason")["reason"].transform("size"), kind="stable")
+    return rows.iloc[order[:_MOST_ROWS]].astype(str).fillna("").replace(["nan", "NaT"], "")
+
+
+def _correlated(result: Result) -> list[tuple[str, str, str]]:
+    """The pairs of estimates that the data barely tell apart, strongest first."""
+    names, matrix = result.correlated, result.correlation
+    pairs = sorted(
+        np.argwhere(np.triu(np.abs(matrix) > _STRONG, 1)), key=lambda p: -abs(matrix[*p])
+    )
+    return [(names[i], names[j], f"{matrix[i, j]:+.3f}") for i, j in pairs[:12]]
+
+
+def report_html(result: Result) -> str:
+    """The report of a fit. All text is escaped, and the pictures are inside the page."""
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    template = resources.files("jaxmem._report").joinpath("report.html.jinja").read_text("utf-8")
+    return environment.from_string(template).render(
+        result=result,
+        headline=headline(result),
+        metrics=metric_rows(dict(result.metrics)),
+        assumptions=assumption_warnings(result.estimates, result.assumed),
+        memory=memory_verdict(result),
+        plots=[(plot, base64.b64encode(picture(plot)).decode()) for plot in plots_of(result)],
+        parameters=parameter_rows(result),
+        correlated=_correlated(result),
+        set_aside=_set_aside(result),
+        set_aside_count=len(result.set_aside.get("price", ())),
+    )

@@ -1,0 +1,87 @@
+"""A fit in words and rows, for the terminal and the report alike."""
+
+import math
+import textwrap
+from typing import NamedTuple
+
+from jaxmem._fitting.result import Result
+from jaxmem._fitting.verdicts import assumption_warnings
+
+_WIDTH = 96
+_METRICS = {
+    "rmse_log_price": ("RMSE of log prices", lambda value: f"{100 * value:.3f}%"),
+    "rmse_vol": ("RMSE of volatilities", lambda value: f"{100 * value:.3f} points"),
+    "log_likelihood": ("Log-likelihood", lambda value: f"{value:,.1f}"),
+}
+_CLEAR_GAIN = 1.0  # in log-likelihood for each extra parameter: Akaike's criterion
+
+
+class Summary(str):
+    """Text that a notebook or a prompt shows as it is, without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Row(NamedTuple):
+    """A parameter as text."""
+
+    name: str
+    value: str
+    std_error: str
+    status: str
+
+
+def headline(result: Result) -> str:
+    """The outcome in one sentence."""
+    outcome = "Converged" if result.converged else "DID NOT CONVERGE"
+    count = len(result.residuals.get("price", ()))
+    return f"{outcome}: {count:,} quotes, valued on {result.model.valuation_date}."
+
+
+def metric_rows(metrics: dict[str, float]) -> list[tuple[str, str]]:
+    """The main measures of fit, labelled."""
+    return [
+        (label, show(metrics[name])) for name, (label, show) in _METRICS.items() if name in metrics
+    ]
+
+
+def parameter_rows(result: Result) -> list[Row]:
+    """Every entry but those that are fixed at 0. One that is not identified shows no value."""
+    rows = []
+    for name, (value, error, status, _) in result.estimates.items():
+        if status != "fixed" or value != 0 or name in result.assumed:
+            shown = "" if status == "not_identified" else f"{value:.5g}"
+            label = "assumed" if name in result.assumed else status.replace("_", " ")
+            rows.append(Row(name, shown, "" if math.isnan(error) else f"{error:.2g}", label))
+    return rows
+
+
+def memory_verdict(result: Result) -> str | None:
+    """What the kernel adds, if one was fitted."""
+    if (plain := result.without_memory) is None:
+        return None
+    gain, extra = plain.log_likelihood_gain, plain.extra_parameters
+    verdict = "Memory helps" if gain > _CLEAR_GAIN * extra else "Memory does not help"
+    errors = [row for row in metric_rows(dict(plain.metrics)) if row[0].startswith("RMSE")]
+    return (
+        f"{verdict} here: it changes the log-likelihood by {gain:+.1f} with {extra} more parameters."
+        + "".join(f" Without it, the {label} is {value}." for label, value in errors)
+        + ("" if plain.converged else " The fit without memory did not converge.")
+    )
+
+
+def summary_of(result: Result) -> Summary:
+    """The whole fit as plain text."""
+    lines = [headline(result), *(f"{a}: {b}" for a, b in metric_rows(dict(result.metrics))), ""]
+    rows = [Row("parameter", "value", "std error", "status"), *parameter_rows(result)]
+    width = max(len(row.name) for row in rows)
+    lines += [f"{r.name:<{width}}  {r.value:>11}  {r.std_error:>9}  {r.status}" for r in rows]
+    remarks = (
+        *result.warnings,
+        *assumption_warnings(result.estimates, result.assumed),
+        *filter(None, [memory_verdict(result)]),
+        *result.notes,
+    )
+    wrapped = [textwrap.fill(f"- {text}", _WIDTH, subsequent_indent="  ") for text in remarks]
+    return Summary("\n".join([*lines, "", *wrapped]).rstrip())
