@@ -128,7 +128,7 @@ class HistoryObjective(Objective):
         result, ready, series = jax.device_get(_outputs(hidden, plain, nuisance))
         quotes, offset = source.quotes, np.asarray(model.offset)
         residual = result.residual[self.places]
-        forecast = result.forecast[self.places][self.places[0] > 0]
+        forecast = np.where(self.places[0] > 0, result.forecast[self.places], np.nan)
         found = results.volatilities(self.panel, np.log(self.panel.price + offset), result.variance)
         reliable = bool(result.error < _RICCATI_TOLERANCE and np.isfinite(residual).all())
         unsolved = "The fitted curve moves too fast to be solved for accurately. Try another start."
@@ -137,10 +137,11 @@ class HistoryObjective(Objective):
             model=replaced(ready, valuation_date=model.valuation_date),
             metrics={
                 "rmse_log_price": float(np.sqrt(np.mean(residual**2))),
-                "rmse_forecast": float(np.sqrt(np.mean(forecast**2))),
+                "rmse_forecast": float(np.sqrt(np.nanmean(forecast**2))),
                 "log_likelihood": float(result.log_density.sum()),
             },
-            residuals=quotes | {"model_price": model_price, "residual": residual},
+            residuals=quotes
+            | {"model_price": model_price, "residual": residual, "forecast_residual": forecast},
             notes=tuple(self._notes()),
             warnings=results.volatility_warnings(found) + (unsolved,) * (not reliable),
             states=States(np.unique(quotes["date"]), dict(sorted(series.items(), key=_spot_first))),

@@ -44,7 +44,8 @@ def log_density(
     u = spacing[:, None] * np.append(0.0, np.arange(_NODES) + 0.5)
     yearly = driver.activity(now) * driver.law.exponent(1j * driver.scale(now) * u) - 1j * u * slope
     jumps, u = gaps[:, None] * (yearly[:, 1:] - yearly[:, :1]), u[gap, 1:]
-    resolved = (gaussian**4 + (_REACH / u[:, -1]) ** 8) ** 0.25
+    logs = jnp.log(jnp.maximum(gaussian, 1e-30)), 2 * jnp.log(_REACH / u[:, -1])
+    resolved = jnp.exp(jnp.logaddexp(12 * logs[0], 12 * logs[1]) / 12)  # a smooth maximum
     size = jnp.exp(jumps.real[gap] - resolved[:, None] * u**2 / 2)
     waves = sincos(jumps.imag[gap] - u * value[:, None])[1]
     density = (size * waves) @ jnp.ones(_NODES) * spacing[gap] / math.pi
