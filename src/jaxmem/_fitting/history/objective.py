@@ -15,7 +15,7 @@ from jaxmem._fitting.history.likelihood import Errors, Run, require_constant, ru
 from jaxmem._fitting.history.panel import Indices, Panel, arrange
 from jaxmem._fitting.history.records import PriceQuotes, joined, records_of
 from jaxmem._fitting.history.shocks import shock_ranges
-from jaxmem._fitting.history.survey import Survey, survey
+from jaxmem._fitting.history.survey import survey
 from jaxmem._fitting.history.transition import halvings_for
 from jaxmem._fitting.objective import (
     Columns,
@@ -48,7 +48,6 @@ _STATES = ("spot", "premium.initial", "carma.state")
 
 class _Source(NamedTuple):
     quotes: Columns
-    survey: Survey
     persistence: float
 
 
@@ -72,8 +71,8 @@ class HistoryObjective(Objective):
         return bool(((self.panel.weight > 0).sum(1) > 1).mean() > 0.1)
 
     def setup(self, request: Request) -> Setup:
-        source: _Source = self.source.value
-        found, has_curves, start = source.survey, self._has_curves(), request.start
+        found = survey(self.panel, request.shift or 0.0)
+        has_curves, start = self._has_curves(), request.start
         notes, assumed = [], {}
         if start is None:
             starts = default_starts(found, request.rate, request.shift, has_curves)
@@ -192,11 +191,15 @@ def history_objective(
 ) -> HistoryObjective:
     """The objective for one history, given as sets of checked quotes on two dates or more.
 
-    `shift` defaults to the start's.
+    Here `shift` only sets the weights and the Fourier grid. It defaults to the start's, or else to
+    one that makes the prices positive.
     """
     panel, places = arrange(joined([records_of(each) for each in quotes]))
-    if shift is None:
-        shift = 0.0 if start is None else float(start.offset)
+    if shift is None and start is not None:
+        shift = float(start.offset)
+    elif shift is None:
+        lowest = panel.price.min()
+        shift = 0.0 if lowest > 0 else np.abs(panel.price).mean() - 1.5 * lowest + 1e-9
     found = survey(panel, shift)
     persistence = found.persistence if found.persistence > _WHITE else 0.0
     # With one shock, the second factor cannot follow a lasting error, which then blurs it in full.
@@ -210,5 +213,5 @@ def history_objective(
         noise_share=np.asarray(np.sqrt(1 - persistence) if two_shocks else 1.0),
         shape_weight=np.asarray((1 - persistence**2) / (1 + persistence**2)),
         halvings=halvings_for(panel.gaps.max()),
-        source=Host(_Source(listed, found, persistence)),
+        source=Host(_Source(listed, persistence)),
     )
