@@ -62,3 +62,9 @@ from ._files.book_file import read_book as read_book
 from ._files.book_pricing import price_book as price_book
 from ._api.calibrate import calibrate as calibrate
 from ._api.fit import Fit as Fit
+from ._contracts.averages import AverageOption as AverageOption
+from ._contracts.averages import Swap as Swap
+from ._contracts.averages import SwapOption as SwapOption
+from ._contracts.on_futures import AmericanOption as AmericanOption
+from ._contracts.on_futures import SpreadOption as SpreadOption
+from ._contracts.schedule import Schedule as Schedule
