@@ -4,6 +4,8 @@ from typing import Any
 
 import click
 
+from .calibrate import calibrate
+from .demo import demo
 from .price import price
 from .runtime import reporting
 from .simulate import simulate
@@ -17,7 +19,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[price, simulate],
+    commands=[demo, calibrate, price, simulate],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="jaxmem")

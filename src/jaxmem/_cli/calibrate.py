@@ -1,0 +1,96 @@
+"""`jaxmem calibrate`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .options import FOLDER, PATH, protect_inputs, split_commas, table_options
+from .runtime import INCOMPLETE, start_jax, tell
+
+if TYPE_CHECKING:
+    from .._api.fit import Fit
+
+_READING = (
+    *("product", "date", "kind", "american", "end_exclusive", "duplicates"),
+    *("columns", "sheet", "encoding", "decimal", "day_first"),
+)
+
+
+def _held(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> dict:
+    """Parse `a,b=0.3` into the values to hold, with None for the start's own."""
+    held: dict[str, float | None] = {}
+    for entry in split_commas(context, option, values) or ():
+        name, equals, value = entry.partition("=")
+        try:
+            held[name.strip()] = float(value) if equals else None
+        except ValueError:
+            raise click.BadParameter(f"{entry!r} is not NAME or NAME=NUMBER.") from None
+    return held
+
+
+@click.command()
+@click.argument("quote_files", metavar="QUOTES...", nargs=-1, required=True, type=PATH)
+@click.option("-o", "--output", type=FOLDER, default="jaxmem-fit", show_default=True)
+@click.option("--start", type=PATH, metavar="MODEL", help="The model's form and first values.")
+@click.option(
+    "--free", multiple=True, callback=split_commas, metavar="A,B", help="Fit exactly these."
+)
+@click.option("--fix", multiple=True, callback=_held, metavar="A,B=0.3", help="Hold these.")
+@click.option("--rate", metavar="RATE", help="The short rate, as 0.04 or 4%.")
+@click.option("--drop-nonpositive", is_flag=True, help="Leave out zero and negative prices.")
+@click.option("--shift", type=float, help="Model price + SHIFT, to allow negative prices.")
+@click.option("--robust", is_flag=True, help="Give outliers less weight.")
+@click.option("--starts", type=click.IntRange(1), help="How many starts to try.")
+@click.option("--max-steps", type=click.IntRange(0), help="The most steps from each start.")
+@click.option(
+    "--product",
+    multiple=True,
+    callback=split_commas,
+    metavar="SYMBOL",
+    help="The product to keep. CL and NG also set the expiry rule.",
+)
+@click.option(
+    "--date", metavar="YYYY-MM-DD", help="The one date to keep, or that of undated quotes."
+)
+@click.option(
+    "--kind",
+    type=click.Choice(["curve", "delivery", "options", "spot"]),
+    help="In place of what the columns suggest.",
+)
+@click.option("--american/--european", default=None, help="For options with no style.")
+@click.option(
+    "--end-exclusive/--end-inclusive", default=None, help="Of the end date of a delivery period."
+)
+@click.option(
+    "--duplicates", type=click.Choice(["first", "last"]), help="Which of conflicting rows to keep."
+)
+@table_options
+def calibrate(quote_files: tuple[Path, ...], output: Path, **options: Any) -> None:
+    """Fit a model to quotes, and write a report.
+
+    QUOTES are CSV or Excel files of futures, delivery periods, options or spot prices, of one
+    date or many. The output folder gets model.toml, fit.json, residuals.csv and report.html.
+    """
+    protect_inputs([output / "residuals.csv"], quote_files)
+    start_jax()
+    from .._files.quote_file import read_quotes
+
+    reading = {name: options.pop(name) for name in _READING}
+    quotes = [read_quotes(path, **reading) for path in quote_files]
+
+    from .._api import calibrate as api
+
+    settings = {name: value for name, value in options.items() if value is not None}
+    fit = api.calibrate(*quotes, **settings)
+    publish(fit, output)
+    if not fit.converged:
+        sys.exit(INCOMPLETE)
+
+
+def publish(fit: "Fit", output: Path) -> None:
+    """Save a fit, and print its summary."""
+    fit.save(output)
+    click.echo(fit.summary())
+    tell(f"Wrote the model to {output / 'model.toml'} and the report to {output / 'report.html'}.")

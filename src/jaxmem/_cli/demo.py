@@ -1,0 +1,47 @@
+"""`jaxmem demo`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from .calibrate import publish
+from .options import FOLDER
+from .runtime import INCOMPLETE, start_jax, tell
+
+_SAMPLE = Path(__file__).parents[1] / "sample"
+_QUOTES = ("simulated_curve.csv", "simulated_options.csv")
+_BOOK = "book.csv"
+_RATE = 0.04
+
+
+@click.command()
+@click.option("-o", "--output", type=FOLDER, default="jaxmem-demo", show_default=True)
+def demo(output: Path) -> None:
+    """Calibrate to a simulated sample, price a book with Greeks, and write a report."""
+    tell(
+        "Fitting simulated futures and options, not market data. A first run compiles for a while."
+    )
+    start_jax()
+    from .._api.calibrate import calibrate
+    from .._files.book_pricing import GREEKS, PROBLEM, price_book
+    from .._files.writing import write_folder
+    from .tables import aligned, save_table
+
+    write_folder(output, {name: (_SAMPLE / name).read_bytes() for name in (*_QUOTES, _BOOK)})
+    fit = calibrate(*(output / name for name in _QUOTES), rate=_RATE)
+    publish(fit, output)
+
+    tell("Pricing a book with Greeks.")
+    book = price_book(fit.model, output / _BOOK, greeks=True)
+    save_table(book, output / "prices.csv")
+    shown = ["type", "expiry", "strike", "model_price", "implied_vol", *GREEKS]
+    click.echo(f"\n{aligned(book.filter(shown))}\n")
+    tell(
+        f"Open {output / 'report.html'}. To repeat these steps, or try your own files:\n"
+        f"  cd {output}\n"
+        f"  jaxmem calibrate {' '.join(_QUOTES)} --rate {_RATE} -o .\n"
+        f"  jaxmem price model.toml {_BOOK} --greeks -o prices.csv"
+    )
+    if not fit.converged or (book[PROBLEM] != "").any():
+        sys.exit(INCOMPLETE)
