@@ -55,18 +55,20 @@ class _LinearSolver(diffrax.AbstractSolver):
 class Doubling(_LinearSolver):
     """Exact steps for a constant matrix, on a clock whose rate doubles at x = 2 … doublings + 1.
 
-    y holds the solution at the Chebyshev points of the last step, along its first axis.
+    Along its first axis, y holds the solution at the start of the last step, and then the changes
+    from there to the step's later Chebyshev points. Changes keep their digits in a tiny step.
     """
 
     doublings: int = eqx.field(static=True)
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Array:
-        return _increments(terms.vf(t0, jnp.eye(y0.shape[1]), args), POINTS)
+        return _increments(terms.vf(t0, jnp.eye(y0.shape[1]), args), POINTS[1:])
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
-        y1 = y0[-1] + solver_state @ y0[-1]
+        start = y0[0] + y0[-1]
+        y1 = jnp.concatenate([start[None], solver_state @ start])
         doubles = (t0 > 0.5) & (t0 < self.doublings + 0.5)
         solver_state = jnp.where(doubles, _squared(solver_state), solver_state)
         return y1, None, {"y0": y0, "y1": y1}, solver_state, diffrax.RESULTS.successful

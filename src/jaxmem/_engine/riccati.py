@@ -67,9 +67,9 @@ class SteadyRiccati:
         self._lengths, self._starts = lengths, np.cumsum(lengths) - lengths
         generator = self._unit * _generator(system, jnp.zeros(()))
         start = _terminal(system)
-        start = jnp.broadcast_to(start, (chebyshev.COUNT, *start.shape))
+        start = jnp.zeros((chebyshev.COUNT, *start.shape)).at[0].set(start)
         values = solve(_steady_field, Doubling(doublings), start, (generator, lengths), steps)
-        self._series = jnp.einsum("kj,sjnc->sknc", chebyshev.TO_SERIES, values[:, :, :-1])
+        self._series = jnp.einsum("kj,sjnc->sknc", chebyshev.FROM_CHANGES, values[:, :, :-1])
         self._driven = self._series[:, :, : _driven(system)]
         self._initial = jnp.einsum("sknc,n->skc", self._series, system.initial)
         size = jnp.abs(lax.stop_gradient(self._driven)).sum((2, 3))

@@ -137,21 +137,22 @@ class AbstractModel(Table):
             top[section] = dataclasses.replace(getattr(self, section), **fields)
         return dataclasses.replace(self, **top)
 
-    def _conditions(self, measure: Measure) -> Iterator[Rule]:
+    def _conditions(self, measure: Measure, horizon: Any) -> Iterator[Rule]:
         for table in self.tables():
             table.check_shapes()
             yield from table.all_rules()
+            yield from table.function_rules(horizon)
         if measure == "Q":
             yield from self.pricing_rules()
 
-    def is_valid(self, measure: Measure = "Q") -> Array:
-        """Whether every parameter is allowed. Works under `jit`, where nothing can raise."""
-        return jnp.stack([rule.holds for rule in self._conditions(measure)]).all()
+    def is_valid(self, measure: Measure = "Q", horizon: Any = 0.0) -> Array:
+        """Whether every parameter is allowed, functions up to `horizon`. Works under `jit`."""
+        return jnp.stack([rule.holds for rule in self._conditions(measure, horizon)]).all()
 
-    def check(self, measure: Measure = "Q") -> None:
+    def check(self, measure: Measure = "Q", horizon: Any = 0.0) -> None:
         """Raise an error that names the first invalid parameter. Skips a traced model."""
         if not is_traced(self):
-            enforce(self._conditions(measure))
+            enforce(self._conditions(measure, horizon))
 
     def unpinned(self) -> Self:
         """The model without the market curves that `jm.pin` gave it."""

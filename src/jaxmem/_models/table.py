@@ -117,6 +117,13 @@ class Table(eqx.Module):
                 yield Rule(domain.holds(value), f"{name} must be {domain}", value)
         yield from self.rules()
 
+    def function_rules(self, horizon: Any) -> Iterator[Rule]:
+        """The range of each function of time, sampled from now to `horizon`."""
+        for name, key, domain in self.entries():
+            if isinstance(function := getattr(self, key), TimeFunction):
+                holds = domain.holds(function(horizon * np.linspace(0, 1, 512)))
+                yield Rule(holds, f"The function for {name} must stay {domain} up to maturity.")
+
 
 def enforce(rules: Iterator[Rule] | list[Rule]) -> None:
     """Raise the message of the first rule that fails."""

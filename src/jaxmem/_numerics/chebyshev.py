@@ -8,6 +8,8 @@ COUNT = 14
 POINTS = (1 - np.cos(np.pi * np.arange(COUNT) / (COUNT - 1))) / 2
 # Maps values at the points to the coefficients of the Chebyshev series.
 TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * POINTS - 1, COUNT - 1))
+# The same from the value at 0 and the changes from there to the later points.
+FROM_CHANGES = np.column_stack([np.eye(COUNT)[0], TO_SERIES[:, 1:]])
 
 
 def basis(x: Array) -> Array:

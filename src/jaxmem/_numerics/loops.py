@@ -1,6 +1,6 @@
 """Loops that skip needless work and still differentiate in every mode.
 
-JAX cannot reverse a `while_loop`, and under vmap a `cond` runs both branches. These turn into a scan
+JAX cannot reverse a `while_loop`, and under vmap a `cond` runs both branches. These become a scan
 of fixed length when differentiated, and branch on whether any member of a batch needs the work.
 """
 

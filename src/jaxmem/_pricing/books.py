@@ -12,7 +12,7 @@ import numpy as np
 from jaxmem._contracts.base import Contract
 from jaxmem._errors import InputError, PricingError
 from jaxmem._models.base import AbstractModel
-from jaxmem._numerics.arrays import array_module, is_traced
+from jaxmem._numerics.arrays import array_module, is_traced, on_host
 from jaxmem._pricing.method import Plan
 from jaxmem._pricing.status import Status
 from jaxmem._pricing.sweep import Job, Outcome, Tile, solve
@@ -23,7 +23,7 @@ _SLAB = 2**20  # contracts arranged at once, which keeps time linear and memory 
 
 def _valid_terms(contract: Contract, model: AbstractModel) -> Any:
     """Where the contract's terms are valid; plain True if they all are known to be."""
-    holds = [condition.holds for condition in contract.conditions(model.offset)]
+    holds = [on_host(condition.holds) for condition in contract.conditions(model.offset)]
     doubtful = [each for each in holds if is_traced(each) or not each.all()]
     return functools.reduce(operator.and_, doubtful, True)
 
@@ -69,8 +69,8 @@ def _solve_slab(
 def _status(outcome: Outcome, layout: Layout, max_error: float) -> Any:
     """The status of each contract of a slab."""
     priced, rows = outcome.priced, slice(layout.used)
-    xp = array_module(outcome)
-    accurate = (priced.relative_error <= max_error) & xp.isfinite(priced.value)
+    accurate = on_host((priced.relative_error <= max_error) & (abs(priced.value) < np.inf))
+    xp = array_module((accurate, priced.finite, outcome.valid_model))
     if xp is np and outcome.valid_model and accurate[rows].all() and priced.finite[rows].all():
         return np.zeros(layout.place_of.shape, np.int8)
     status = xp.where(priced.finite, xp.where(accurate, 0, Status.INACCURATE), Status.INFINITE)
@@ -93,7 +93,12 @@ def run_book(
     valid = _valid_terms(contract, model)
     shape = np.broadcast_shapes(plan.keys.shape[:-1], *map(np.shape, plan.terms.values()))
     if 0 in shape:
-        raise InputError(f"The book is empty: its fields broadcast to the shape {shape}.")
+        terms = {name: np.ones((), term.dtype) for name, term in plan.terms.items()}
+        stand_in = Plan(plan.method, np.zeros(plan.keys.shape[-1]), terms)
+        tiles = select(_solve_slab(job, model, stand_in, ())[0])
+        return jax.tree.map(lambda x: np.zeros(shape + x.shape[2:]), tiles), np.zeros(
+            shape, np.int8
+        )
     if valid is not True:
         plan = _harmless(plan, valid, shape)
     parts = []
@@ -123,7 +128,7 @@ def _harmless(plan: Plan, valid: Any, shape: tuple[int, ...]) -> Plan:
     return Plan(plan.method, keys, terms)
 
 
-def raise_for(status: Any, model: AbstractModel, contract: Contract) -> None:
+def raise_for(status: Any, model: AbstractModel, contract: Contract, plan: Plan) -> None:
     """Raise an error that names the first failure, if there is one and it is not traced."""
     if is_traced(status) or not status.any():
         return
@@ -131,6 +136,8 @@ def raise_for(status: Any, model: AbstractModel, contract: Contract) -> None:
     for holds, message in contract.conditions(model.offset):
         if not is_traced(holds) and not holds.all():
             raise InputError(f"{message}{where_first(np.broadcast_to(~holds, status.shape))}.")
+    if not is_traced(plan.keys):
+        model.check(horizon=plan.method.horizon(plan.keys.reshape(-1, plan.keys.shape[-1])))
     first = Status(status[status != 0].flat[0])
     kind = InputError if first == Status.INVALID_MODEL else PricingError
     raise kind(f"{first.reason}{where_first(status == first)}.")

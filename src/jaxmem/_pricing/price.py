@@ -62,7 +62,7 @@ def run(
     job = Job(compute, plan.method, single, mesh)
     results, status = run_book(job, model, contract, plan, max_error, select)
     if strict:
-        raise_for(status, model, contract)
+        raise_for(status, model, contract, plan)
     if single:
         results = jax.tree.map(lambda x: x.astype(np.float32), results)
     return jax.tree.map(jnp.asarray, results), status, plan.method.name

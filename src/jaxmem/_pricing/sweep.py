@@ -81,13 +81,14 @@ def _run(job: Job, resolution: Resolution, packed: Packed, tile: Tile) -> Outcom
     model = packed.unpack()
 
     def local(model: AbstractModel, tile: Tile) -> tuple[Priced, Any]:
-        return job.compute(job, resolution, model, tile)
+        found = job.compute(job, resolution, model, tile)
+        return found if job.mesh is None else lax.all_gather(found, job.mesh.axis_names, tiled=True)
 
     if job.mesh is not None:
         rows = PartitionSpec(job.mesh.axis_names)
-        specs = {"in_specs": (PartitionSpec(), rows), "out_specs": rows}
+        specs = {"in_specs": (PartitionSpec(), rows), "out_specs": PartitionSpec()}
         local = jax.shard_map(local, mesh=job.mesh, check_vma=False, **specs)
-    return Outcome(*local(model, tile), model.is_valid())
+    return Outcome(*local(model, tile), model.is_valid(horizon=job.method.horizon(tile.keys)))
 
 
 def _merged(needed: Any, new: Outcome, old: Outcome) -> Outcome:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmem._numerics.arrays import array_module, is_traced
+from jaxmem._numerics.arrays import array_module, is_traced, on_host
 
 _REMEMBERED = 2**14  # contracts in the largest book whose layout is kept
 _ROW_COST = 200  # a row's transform costs about as much as this many strikes
@@ -27,14 +27,14 @@ class Layout(NamedTuple):
 
     def spread(self, term: Any) -> Any:
         """A term of the contracts, as a tile."""
-        xp = array_module(term)
+        xp, term = array_module(term), on_host(term)
         if np.size(term) == 1:
             return xp.full(self.contract_at.shape, xp.reshape(term, ()))
         return xp.take(xp.broadcast_to(term, self.place_of.shape).ravel(), self.contract_at)
 
     def collect(self, tile: Any) -> Any:
         """A result of shape (rows, width or 1, ...), in the book's shape."""
-        width = self.contract_at.shape[1]
+        tile, width = on_host(tile), self.contract_at.shape[1]
         places = self.place_of if tile.shape[1] == width else self.place_of // width
         return array_module(tile).take(tile.reshape(-1, *tile.shape[2:]), places, axis=0)
 
