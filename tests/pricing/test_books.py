@@ -56,7 +56,7 @@ def test_new_values_dates_and_lengths_do_not_recompile():
 
 
 def test_scenarios_under_vmap_refine_only_where_needed():
-    """The second scenario has no diffusion, so it needs Filon's rule inside the compiled program."""
+    """The second scenario has no diffusion, so it needs Filon's rule under `jit`."""
     options = jm.Option([90.0, 100.0, 120.0], 0.5)
 
     def price(volatility):
