@@ -68,3 +68,4 @@ from ._contracts.averages import SwapOption as SwapOption
 from ._contracts.on_futures import AmericanOption as AmericanOption
 from ._contracts.on_futures import SpreadOption as SpreadOption
 from ._contracts.schedule import Schedule as Schedule
+from ._pricing.delivery_pinning import pin_delivery as pin_delivery

@@ -2,9 +2,13 @@
 
 from typing import Any
 
+from jaxmem._contracts.averages import Swap
+from jaxmem._contracts.on_futures import AmericanOption
 from jaxmem._contracts.vanilla import Bond, Forward, Future, Option
 from jaxmem._errors import InputError
+from jaxmem._pricing.american import american_plan
 from jaxmem._pricing.method import Planner
+from jaxmem._pricing.swaps import swap_plan
 from jaxmem._pricing.vanilla import linear_plan, option_plan
 
 _PLANNERS: dict[type, Planner] = {
@@ -12,6 +16,8 @@ _PLANNERS: dict[type, Planner] = {
     Forward: linear_plan,
     Bond: linear_plan,
     Option: option_plan,
+    Swap: swap_plan,
+    AmericanOption: american_plan,
 }
 
 
