@@ -144,7 +144,7 @@ def command() -> None:
     with tempfile.TemporaryDirectory() as cache:
 
         def run(*arguments: str) -> Callable[[], object]:
-            settings = {"env": os.environ | {"JAXMEM_CACHE_DIR": cache}, "capture_output": True}
+            settings = {"env": os.environ | {"XDG_CACHE_HOME": cache}, "capture_output": True}
             return lambda: subprocess.run([sys.executable, *arguments], check=True, **settings)
 
         first = seconds(run("-m", "jaxmem", "price", *files))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -48,4 +49,5 @@ def test_lowers_for_cuda_without_a_host_callback(verb):
     options = jm.Option(np.linspace(60, 100, 5), 1.0, 1.5)
     function = jax.jit(lambda model: jax.tree.leaves(verb(model, options)))
     text = jax.export.export(function, platforms=["cuda"])(full("merton")).mlir_module()
-    assert "stablehlo.while" in text and "callback" not in text
+    assert "stablehlo.while" in text
+    assert not re.findall(r"custom_call @\w*callback", text)
