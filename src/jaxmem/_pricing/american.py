@@ -4,7 +4,6 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxmem._contracts.on_futures import AmericanOption
@@ -97,16 +96,18 @@ class _American(Method):
         else:
             fine, coarse = unit * bermudan.premiums(chain, *options)
             slack = 1.0
+        exercised = jnp.where(is_call, 1, -1) * (base.underlying - terms["strike"])
+        at_once = exercised - base.value
+        fine, coarse = (jnp.where(x > at_once, x, at_once) for x in (fine, coarse))
         # Holding on loses no more than the interest on the European price.
         bound = (slack * most - 1) * base.value
         premium = jnp.where(alive, 2 * fine - coarse, 0)
         premium = jnp.where(premium < 0, 0, jnp.where(premium > bound, bound, premium))
-        exercised = jnp.where(is_call, 1, -1) * (base.underlying - terms["strike"])
         held = base.value + premium
         # At expiry the two agree, and only a negative rate makes more time worth having.
         stops = jnp.where(alive, exercised >= held, (exercised > 0) & (chain.growth[0] >= 0))
         value: Any = jnp.where(stops, exercised, held)
-        error = base.error + alive * (doubt * premium + abs(fine - coarse) / 4)
+        error = base.error + alive * (doubt * premium + abs(fine - coarse))
         value = with_value(value, jnp.maximum(value, base.value))
         return base._replace(value=value, error=lax.stop_gradient(error))
 

@@ -34,6 +34,14 @@ class Fixings(NamedTuple):
         shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
         return xp.concatenate([xp.broadcast_to(x, (*shape, x.shape[-1])) for x in parts], -1)
 
+    def maturities(self, only: Any, roll: Any) -> Any:
+        """That of each fixing's future: the `only` one, the front one of `roll`, or the spot."""
+        xp = array_module((self, only, roll))
+        if roll is not None:
+            front = xp.searchsorted(xp.sort(roll), self.times - 1e-12)
+            return xp.maximum(xp.sort(roll)[xp.minimum(front, roll.size - 1)], self.times)
+        return self.times if only is None else xp.maximum(only[..., None], self.times)
+
     @classmethod
     def from_keys(cls, keys: Array, size: int) -> tuple["Fixings", Array]:
         """The fixings in one row's keys, and the columns after them."""

@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from jaxmem._contracts.averages import Swap
-from jaxmem._contracts.on_futures import AmericanOption
+from jaxmem._contracts.averages import AverageOption, Swap, SwapOption
+from jaxmem._contracts.on_futures import AmericanOption, SpreadOption
 from jaxmem._contracts.vanilla import Bond, Forward, Future, Option
 from jaxmem._errors import InputError
 from jaxmem._pricing.american import american_plan
+from jaxmem._pricing.averages import average_option_plan, swap_option_plan
 from jaxmem._pricing.method import Planner
+from jaxmem._pricing.spreads import spread_plan
 from jaxmem._pricing.swaps import swap_plan
 from jaxmem._pricing.vanilla import linear_plan, option_plan
 
@@ -17,6 +19,9 @@ _PLANNERS: dict[type, Planner] = {
     Bond: linear_plan,
     Option: option_plan,
     Swap: swap_plan,
+    SwapOption: swap_option_plan,
+    AverageOption: average_option_plan,
+    SpreadOption: spread_plan,
     AmericanOption: american_plan,
 }
 
