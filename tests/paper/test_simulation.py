@@ -218,6 +218,12 @@ def test_bad_settings_are_named(settings, message):
         jm.simulate(papers_model(), **({"times": 1.0} | settings))
 
 
+def test_a_function_that_leaves_its_range_before_the_last_time_is_refused():
+    model = papers_model().replace({"noise.scale": lambda t: 1 - t})
+    with pytest.raises(jm.InputError, match="noise.scale"):
+        jm.simulate(model, 2.0)
+
+
 def test_a_random_scale_must_be_bounded_and_cannot_be_pinned():
     with pytest.raises(jm.InputError, match="0 < lower"):
         jm.RandomScale(coin_toss, 1.0, 0.0, 2.0)

@@ -1,6 +1,8 @@
 """Fourier inversion, simulation under Q, and simulation under P weighted by Z must agree."""
 
-import jax.numpy as jnp
+import functools
+
+import jax
 import numpy as np
 import pytest
 from paper.cases import (
@@ -11,10 +13,32 @@ from paper.cases import (
     assert_within_four_errors,
     carma_model,
     full_model,
+    over_merton_jumps,
+    over_time,
     papers_model,
 )
 
 import jaxmem as jm
+
+
+class Chosen(jm.Jumps):
+    """One of several laws, picked at run time, so that they share each compilation."""
+
+    laws: tuple
+    index: np.ndarray
+
+    def _call(self, method, *arguments):
+        branches = [functools.partial(getattr(law, method), *arguments) for law in self.laws]
+        return jax.lax.switch(self.index.astype(int), branches)
+
+    def exponent(self, w):
+        return self._call("exponent", w)
+
+    def strip(self):
+        return self._call("strip")
+
+    def density(self, z):
+        return self._call("density", z)
 
 
 def simulated(model, payoff, measure):
@@ -42,7 +66,11 @@ def check_routes(model, strikes):
 
 @pytest.mark.parametrize("law", LAWS)
 def test_each_law_agrees_and_rejects_the_printed_forward(law):
-    model = papers_model(LAWS[law])
+    names = [name for name in LAWS if name != "merton"]  # other tests compile Merton's anyway
+    laws = tuple(LAWS[name] for name in names)
+    model = papers_model(
+        Chosen(laws, np.array(float(names.index(law)))) if law in names else LAWS[law]
+    )
 
     forward, estimates = check_routes(model, np.array([0.8, 1.2, 1.7]))
 
@@ -61,13 +89,18 @@ def test_carma_agrees():
 
 
 def test_the_routes_can_tell_the_tilt_from_its_absence():
-    tilted = papers_model(LAWS["merton"])
-    unchanged = papers_model(jm.MertonJumps(2.0, -0.1, 0.25, measure="unchanged"))
+    model, law = papers_model(LAWS["merton"]), LAWS["merton"]
 
-    def put(paths):
-        return jnp.maximum(0.8 - paths.spot[:, -1], 0)
+    def variance(tilt):
+        """Of log S(1) under Q, whose loading on a shock at time s is 0.9 (1 - (1 - s) / 2)."""
+        jumps = over_merton_jumps(lambda z: z**2 * tilt(0.9 * z), law)
+        return (0.45**2 + jumps) * over_time(lambda s: (0.9 * (1 - s / 2)) ** 2, 1.0)
 
-    value, error = simulated(tilted, put, "P")
+    def moments(paths):
+        log_spot = np.log(paths.spot[:, -1:])
+        return np.hstack([log_spot, log_spot**2]) / paths.discount[:, -1:]
 
-    assert_within_four_errors((value, error), jm.price(tilted, jm.Option(0.8, 1.0, is_call=False)))
-    assert abs(value - simulated(unchanged, put, "Q").value) > 8 * error
+    for measure in "QP":
+        (mean, square), (_, error) = simulated(model, moments, measure)
+        assert_within_four_errors((square - mean**2, error), variance(lambda y: y / np.expm1(y)))
+        assert square - mean**2 - variance(np.ones_like) > 8 * error

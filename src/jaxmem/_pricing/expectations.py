@@ -52,12 +52,13 @@ def checked_years(model: AbstractModel, times: Any, measure: Measure) -> Any:
             f"The first argument must be a model, not a {type(model).__name__}. "
             "Build a jm.Model, or read one with jm.load_model."
         )
-    model.check(measure)
     if is_traced(times):
+        model.check(measure)
         return jnp.asarray(times, float)
     years = model.years(times)
     if not (np.isfinite(years) & (years >= 0)).all():
         raise InputError("Times must be finite, and not before the valuation date, which is 0.")
+    model.check(measure, years.max(initial=0.0))
     return years
 
 
@@ -112,7 +113,7 @@ def _log_future(
 def _log_means(model: AbstractModel, times: Array, resolution: Resolution) -> tuple[Estimate, None]:
     transform = Transform(model.system("P"), times.max(), resolution)
     estimate = lax.map(lambda t: _log_future(transform, 0.0, t)[0], times)
-    return estimate._replace(finite=estimate.finite & model.is_valid("P")), None
+    return estimate._replace(finite=estimate.finite & model.is_valid("P", times.max())), None
 
 
 @functools.partial(jax.jit, static_argnums=3)

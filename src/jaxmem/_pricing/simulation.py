@@ -220,7 +220,8 @@ def _run(
     system, target = model.system(measure), model.system("Q") if density else None
     sample, diagnosis = sample_paths(system, times, grid, key, count, target, process)
     checks = _Checks(
-        valid=model.is_valid("Q" if density else measure) & (jnp.diff(times, prepend=0) >= 0).all(),
+        valid=model.is_valid("Q" if density else measure, times[-1])
+        & (jnp.diff(times, prepend=0) >= 0).all(),
         brownian=(system.driver.diffusion > 0) | (not density),
         finite_mean=_has_finite_mean(target or system, jnp.append(grid, times), scale),
         consistent=diagnosis.consistent,
