@@ -16,6 +16,7 @@ from jaxmem._models.coefficients import delayed, is_timed, value_at
 from jaxmem._models.model import Model
 from jaxmem._models.table import replaced
 from jaxmem._numerics.arrays import as_floats, is_traced, require_float64
+from jaxmem._numerics.matrix_exponential import expm
 
 _Model = TypeVar("_Model", bound=AbstractModel)
 
@@ -34,7 +35,7 @@ def _remembered(model: Model, xi: Array, elapsed: Any) -> Array | None:
     generator = jnp.zeros((size + 2, size + 2)).at[size, size + 1].set(1.0)
     generator = generator.at[:size, :-1].set(elapsed * jnp.c_[memory.matrix, memory.inflow])
     past = jnp.zeros(size) if model.memory_state is None else model.memory_state
-    propagator = jax.scipy.linalg.expm(generator, max_squarings=32)
+    propagator = expm(generator)
     return propagator[:size] @ jnp.append(past, jnp.array([start, xi - start]))
 
 

@@ -5,7 +5,7 @@ import copy
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import equinox as eqx
 import numpy as np
@@ -69,7 +69,7 @@ def parameter(
 class Table(eqx.Module):
     """A group of parameters, checked on construction unless they are traced."""
 
-    section: eqx.AbstractClassVar[str]  # the `table` in the name `table.key`
+    section: ClassVar[str]  # the `table` in the name `table.key`
 
     def __check_init__(self) -> None:
         self.check_shapes()

@@ -4,6 +4,7 @@ JAX cannot reverse a `while_loop`, and under vmap a `cond` runs both branches. T
 of fixed length when differentiated, and branch on whether any member of a batch needs the work.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -50,9 +51,12 @@ def _repeat_jvp(primals: tuple, tangents: tuple, *, body: Callable, most: int) -
     def scanned(inputs: tuple) -> Any:
         constants, state = inputs
 
-        @jax.checkpoint  # else reverse mode would store zeros for every step that is skipped
+        # Without both checkpoints, reverse mode fills buffers with zeros at every skipped step.
+        work = jax.checkpoint(body, prevent_cse=False)
+
+        @functools.partial(jax.checkpoint, prevent_cse=False)
         def step(carry: tuple, index: Array) -> tuple[Any, None]:
-            return if_any(carry[0], lambda: body(constants, index, carry[1]), carry), None
+            return if_any(carry[0], lambda: work(constants, index, carry[1]), carry), None
 
         indices = jnp.arange(most, dtype=jnp.int32)
         return lax.scan(step, (jnp.ones((), bool), state), indices)[0][1]

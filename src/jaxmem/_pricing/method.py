@@ -27,7 +27,7 @@ class Priced(NamedTuple):
 class Method(eqx.Module):
     """A way to price one kind of contract. It has only static fields."""
 
-    name: eqx.AbstractClassVar[str]
+    name: ClassVar[str]
     widths: ClassVar[tuple[int, ...]] = (16, 256, 1024)  # the tile widths to compile for
 
     @abc.abstractmethod
