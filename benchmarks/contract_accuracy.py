@@ -1,8 +1,8 @@
 """The default method of each option against converged Monte Carlo, in volatility points.
 
 Run `python benchmarks/contract_accuracy.py [model ...]`. Strikes run from 10 to 90 delta, on a
-monthly and a yearly period. Averages are simulated with the option on their geometric mean as a
-control variate. Its exact price is computed here, on a mesh that resolves every fixing.
+monthly and a yearly period. Averages and spreads are simulated with options on geometric means as
+control variates. Their exact prices are computed here, on a mesh that resolves every fixing.
 """
 
 import argparse
@@ -53,31 +53,61 @@ def models() -> dict[str, jm.Model]:
 
 
 @jax.jit
-def _geometric_law(model: Any, mesh: Mesh, fixings: tuple, u: Any) -> tuple[Any, Any]:
-    """log E[G], and log E[(G / E[G])^u], for the weighted geometric mean G of the fixings."""
-    times, maturities, shares = fixings
+def _log_moments(
+    model: Any, mesh: Mesh, fixings: tuple, powers: Any, direction: Any, u: Any
+) -> Any:
+    """log E[Π fixings^(powers + u direction)], for a vector u."""
+    times, maturities = fixings
     market = Market(model, maturities.max(), FAST)
     loading, future = jax.vmap(loading_on, (None, None, 0))(market, mesh.times, maturities)
     legs = Loading(*(x * (mesh.times <= times[:, None]) for x in loading))
-    mean = Loading(*(shares @ x for x in legs))
     nodes, jumps = nodes_on(market.transform, mesh, 0 * mesh.times), market.transform.jumps
-    own = nodes.convexity(jumps, mean).sum()
-    curved = jax.lax.map(lambda u: nodes.convexity(jumps, Loading(*(u * x for x in mean))).sum(), u)
-    return shares @ (future.value - nodes.convexity(jumps, legs).sum(1)) + own, curved - u * own
+    centres = future.value - nodes.convexity(jumps, legs).sum(1)
+    lines = [(powers @ x, direction @ x) for x in (centres, *legs)]
+
+    def at(u: Any) -> Any:
+        centre, *loading = (a + u * b for a, b in lines)
+        return centre + nodes.convexity(jumps, Loading(*loading)).sum()
+
+    return jax.lax.map(at, u, batch_size=50)
 
 
-def geometric_calls(model: Any, fixings: tuple, strikes: np.ndarray) -> tuple[float, np.ndarray]:
-    """E[G] and E[max(G - strike, 0)], by Lewis's formula."""
+def exchange(model: Any, fixings: tuple, long: Any, short: Any, costs: Any, nodes: int) -> tuple:
+    """E[A] and E[max(A - cost B, 0)] by Lewis's formula; A and B are products of powers."""
     times = fixings[0]
     edges = np.unique(np.append(times[0] * (1 - np.linspace(0, 1, 40) ** 2), times))
     x, weights = np.polynomial.legendre.leggauss(2)
     half = np.diff(edges)[:, None] / 2
     mesh = Mesh((edges[:-1, None] + half * (1 + x)).ravel(), (half * weights).ravel())
-    y = 0.2 * (np.arange(600) + 0.5)
-    log_mean, cumulant = map(np.asarray, _geometric_law(model, mesh, fixings, 0.5 + 1j * y))
-    mean, k = np.exp(log_mean), np.log(strikes) - log_mean
-    terms = np.exp(cumulant - 1j * y * k[:, None]).real / (y * y + 0.25)
-    return mean, mean * (1 - np.exp(k / 2) * terms.sum(1) * 0.2 / np.pi)
+    u = np.append(1, 0.5 + 0.2j * (np.arange(nodes - 1) + 0.5))
+    logs = np.asarray(_log_moments(model, mesh, fixings, short, long - short, u))
+    mean, u = np.exp(logs[0].real), u[1:]
+    terms = np.exp(logs[1:] + (1 - u) * np.log(costs)[..., None]) / (u * (1 - u))
+    return mean, mean - terms.real.sum(-1) * 0.2 / np.pi
+
+
+def simulated_spread(model: Any, option: Any, paths: int) -> np.ndarray:
+    """Calls on a spread: values and standard errors."""
+    maturities, strikes = np.array([option.underlying_expiry, option.second_expiry]), option.strike
+    futures = np.asarray(jm.price(model, jm.Future(maturities)))
+    powers = futures[1] / (futures[1] + strikes)
+    costs = (futures[1] + strikes) / futures[1] ** powers
+    fixings, (long, short) = (np.full(2, option.expiry), maturities), np.eye(2)
+    pairs = zip(powers, costs, strict=True)
+    calls = np.array([exchange(model, fixings, long, a * short, c, 6000)[1] for a, c in pairs])
+    moments = 0.0
+    for seed in range(-(-paths // BATCH)):
+        sample = jm.simulate(model, option.expiry, paths=BATCH, seed=seed)
+        first, second = np.asarray(sample.futures(maturities, -1)).T
+        columns = np.broadcast_arrays(
+            1.0,
+            first - futures[0],
+            second - futures[1],
+            np.maximum(first - costs[:, None] * second ** powers[:, None], 0) - calls[:, None],
+            np.asarray(sample.discount)[:, -1] * np.maximum(first - second - strikes[:, None], 0),
+        )
+        moments = moments + np.einsum("akp,bkp->kab", columns, columns)
+    return np.array([controlled(each) for each in np.asarray(moments)]).T
 
 
 def simulated_average(model: Any, option: Any, paths: int) -> np.ndarray:
@@ -88,7 +118,7 @@ def simulated_average(model: Any, option: Any, paths: int) -> np.ndarray:
     times = np.minimum(maturities, option.expiry)
     amounts = weights * np.asarray(jm.price(model, jm.Future(maturities)))
     shares, strikes = amounts / amounts.sum(), option.strike
-    mean, calls = geometric_calls(model, (times, maturities, shares), strikes)
+    mean, calls = exchange(model, (times, maturities), shares, 0 * shares, strikes, 600)
     bond, moments = float(jm.price(model, jm.Bond(option.expiry))), 0.0
     for seed in range(-(-paths // BATCH)):
         sample = jm.simulate(model, np.unique(times), paths=BATCH, seed=seed)
@@ -131,7 +161,8 @@ def compare(model: Any, build: Any, short: float, paths: int) -> np.ndarray:
 
     A spread counts as a call on the long leg, struck at the short leg's price plus the strike.
     """
-    strikes = np.full(DELTAS.size, float(model.spot))
+    strikes = np.ones(DELTAS.size)
+    strikes = np.asarray(jm.evaluate(model, build(strikes)).forward) + short
     for _ in range(4):  # each strike's delta is taken at its own volatility
         option = build(strikes)
         ours, expiry = jm.evaluate(model, option), float(option.expiry)
@@ -145,8 +176,10 @@ def compare(model: Any, build: Any, short: float, paths: int) -> np.ndarray:
         strikes = forward * np.exp(width * (width / 2 - norm.ppf(DELTAS)))
     if isinstance(option, jm.SwapOption | jm.AverageOption):
         value, noise = simulated_average(model, option, paths)
+    elif isinstance(option, jm.SpreadOption):
+        value, noise = simulated_spread(model, option, paths)
     else:
-        simulated = jm.evaluate_monte_carlo(model, option, paths=paths * (4 if short else 1))
+        simulated = jm.evaluate_monte_carlo(model, option, paths=paths)
         value, noise = np.asarray(simulated.value), np.asarray(simulated.error)
     vega = discount * forward * norm.pdf(upper) * np.sqrt(expiry)
     return 100 * np.stack([volatility, *(np.stack([ours.value - value, noise, ours.error]) / vega)])

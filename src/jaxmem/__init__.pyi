@@ -70,3 +70,4 @@ from ._contracts.on_futures import SpreadOption as SpreadOption
 from ._contracts.schedule import Schedule as Schedule
 from ._pricing.delivery_pinning import pin_delivery as pin_delivery
 from ._pricing.simulated_value import evaluate_monte_carlo as evaluate_monte_carlo
+from ._pricing.risk import book_risk as book_risk

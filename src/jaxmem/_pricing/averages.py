@@ -160,7 +160,7 @@ class _Average(Method):
 
         slack = legs.error + bond.error
         error += slack * jnp.maximum(mean, strike)
-        error += jnp.where(doubtful, mean * (gap + abs(fine - coarse - alone[0] + alone[1])), 0)
+        error += jnp.where(doubtful, mean * (2 * gap + abs(fine - coarse - alone[0] + alone[1])), 0)
         error += _WINDOW_ERROR * (seen[-1] > seen[0]) * (value - intrinsic)
         settled = jnp.maximum(jnp.where(is_call, 1, -1) * (terms["known"] - terms["strike"]), 0)
         discount = jnp.exp(bond.value)

@@ -17,7 +17,7 @@ from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel
 from jaxmem._numerics.arrays import is_traced, require_float64
 from jaxmem._pricing.claims import Claims, claims_of
-from jaxmem._pricing.least_squares import Policy, Sample
+from jaxmem._pricing.least_squares import Policy, Sample, TimeValues
 from jaxmem._pricing.monte_carlo import _warn_if_too_wide
 from jaxmem._pricing.paths import Paths
 from jaxmem._pricing.plans import planner_for
@@ -150,7 +150,8 @@ class _Group:
         )
         prices = np.asarray(price(self._model, option.european()))
         strikes, signs = (terms["strike"] + self._shift) / scales, 2.0 * terms["is_call"] - 1
-        return [(Policy(sample, *x[:2]), x[2]) for x in zip(strikes, signs, prices, strict=True)]
+        fit = functools.partial(Policy, sample, TimeValues(sample))
+        return list(zip(map(fit, strikes, signs), prices, strict=True))
 
     def _columns(self, sample: Paths) -> Iterator[list[Any]]:
         """For each contract: its controls, and last what is averaged."""
