@@ -1,7 +1,6 @@
 """The filter against one dense Gaussian law for all quotes, built with SciPy alone."""
 
 import equinox as eqx
-import jax
 import numpy as np
 import pytest
 from scipy import integrate, linalg, stats
@@ -10,6 +9,7 @@ import jaxmem as jm
 from jaxmem._fitting.history.likelihood import PRIOR_DEVIATION, Errors, factors, run
 from jaxmem._fitting.history.panel import arrange
 from jaxmem._fitting.history.records import period_rule, records_of
+from jaxmem._fitting.history.volatility import realised_in
 
 ERROR = 0.01
 START = np.datetime64("2021-01-04")
@@ -110,10 +110,10 @@ def dense(model, quotes):
     return stats.multivariate_normal(cov=covariance).logpdf(gap), state[-size:]
 
 
-@eqx.filter_jit
 def filtered(model, panel):
     errors = Errors(*np.array([ERROR, ERROR, 1.0]))
-    return run(model, errors, panel, np.ones(panel.gaps.size), 20)
+    realised = realised_in(panel, 0.0)
+    return eqx.filter_jit(run)(model, errors, panel, realised, np.ones(panel.gaps.size), 20)
 
 
 @pytest.fixture(scope="module")
@@ -151,7 +151,7 @@ def test_memory_in_prices_costs_little_accuracy_between_weekly_dates():
 def test_a_coefficient_that_steps_is_refused(history):
     model = memory_model(None).replace({"noise.scale": jm.Steps([0.5], [1.0, 2.0])})
     with pytest.raises(jm.InputError, match="noise.scale depends on time"):
-        jax.block_until_ready(filtered(model, history[1]))
+        filtered(model, history[1])
 
 
 @pytest.mark.parametrize("length", [1, 7, 13, 31, 92, 366])

@@ -72,7 +72,7 @@ def test_the_likelihood_of_exact_spot_prices_is_the_product_of_the_shocks_densit
     dates = np.datetime64("2020-01-01") + np.append(0, np.cumsum(gaps))
     quotes = jm.SpotQuotes(dates, 50 * np.exp(np.append(0, np.cumsum(changes))))
     model = jm.Model(50.0, noise=jm.Noise(diffusion=0.3, drift=0.1), jumps=MERTON)
-    objective = history_objective([quotes], model)
+    objective = history_objective([quotes], model, 0.0)
     loss = eqx.filter_jit(lambda m: objective.score(m, {"error.std": 1e-6}).loss)(model)
     years = gaps / 365
     expected = np.log(poisson_mixture(changes - 0.1 * years, years, 0.09 * years)).sum()

@@ -45,6 +45,11 @@ def default_starts(
     )
 
 
+def default_limits(survey: Survey) -> dict[str, tuple[float, float]]:
+    """Both multiply the kernel, so they could otherwise grow for ever as it vanishes."""
+    return {"premium.memory": (-10.0, 10.0), "season.level": (survey.level - 2, survey.level + 2)}
+
+
 def starts_from(start: AbstractModel, survey: Survey, free: tuple[str, ...]) -> tuple:
     """The user's start; and if its level is free and far from the data's, the same at theirs."""
     start = start.unpinned()

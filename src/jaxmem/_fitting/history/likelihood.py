@@ -19,6 +19,7 @@ from jaxmem._fitting.history.maturities import curve_terms, spot_terms
 from jaxmem._fitting.history.panel import Panel
 from jaxmem._fitting.history.shocks import law_correction
 from jaxmem._fitting.history.transition import Transition, transitions
+from jaxmem._fitting.history.volatility import Realised, model_volatility
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
 from jaxmem._models.coefficients import is_timed
@@ -43,7 +44,7 @@ class Run(NamedTuple):
     states: Array
     residual: Array  # the model's own curve at the filtered state less the quote, in logs
     forecast: Array  # the same for the state expected from the date before
-    variance: Array  # of each quote's change since the date before, by the model's shocks
+    volatility: Array  # the model's, at the maturities of the realised ones
     error: Array  # of the Riccati solution, relative
 
 
@@ -93,7 +94,14 @@ def _expected(prior: Array, filtered: Array, transition: Transition, gap: Array)
     return (transition.matrix[gap] * earlier[:, None]).sum(-1) + transition.constant[gap]
 
 
-def run(model: AbstractModel, errors: Errors, panel: Panel, ranges: Array, halvings: int) -> Run:
+def run(
+    model: AbstractModel,
+    errors: Errors,
+    panel: Panel,
+    realised: Realised,
+    ranges: Array,
+    halvings: int,
+) -> Run:
     """Filter the history, with the memory empty on its first date.
 
     Under `jit`, only the parts of the result that are used cost anything.
@@ -142,15 +150,13 @@ def run(model: AbstractModel, errors: Errors, panel: Panel, ranges: Array, halvi
     log_density = filtered.log_density + unseen + errors.shape_weight * (of_shape + constants)
     if real.driver.law is not None:
         steps = panel.gaps[1:], ranges[1:], panel.gap[1:] - 1
-        correction = law_correction(
-            real.driver, *steps, filtered.mean[1:, -1], filtered.variance[1:]
-        )
+        moments = filtered.mean[1:, -1], filtered.variance[1:]
+        correction = law_correction(real.driver, *steps, moments, 1 - errors.shape_weight)
         log_density = log_density.at[1:].add(correction)
 
     expected = _expected(prior[0], filtered.mean, transition, panel.gap)
     residual, forecast = (
         _log_average(level + moves(states), share) - quoted for states in (filtered.mean, expected)
     )
-    spread = transition.covariance[panel.gap, :priced, :priced]
-    variance = (loadings @ spread * loadings).sum(-1)
-    return Run(log_density, filtered.mean[:, :-1], residual, forecast, variance, terms.error)
+    volatility = model_volatility(realised, table, transition)
+    return Run(log_density, filtered.mean[:, :-1], residual, forecast, volatility, terms.error)

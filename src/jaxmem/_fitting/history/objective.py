@@ -9,14 +9,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmem._fitting.history import results
-from jaxmem._fitting.history.defaults import default_free, default_starts, starts_from
+from jaxmem._fitting.history.defaults import (
+    default_free,
+    default_limits,
+    default_starts,
+    starts_from,
+)
 from jaxmem._fitting.history.likelihood import Errors, Run, require_constant, run
 from jaxmem._fitting.history.panel import Indices, Panel, arrange
 from jaxmem._fitting.history.records import PriceQuotes, joined, records_of
 from jaxmem._fitting.history.shocks import shock_ranges
-from jaxmem._fitting.history.survey import survey
+from jaxmem._fitting.history.states import in_state, state_series
+from jaxmem._fitting.history.survey import Survey, survey
 from jaxmem._fitting.history.transition import halvings_for
+from jaxmem._fitting.history.volatility import (
+    Realised,
+    excess_penalty,
+    realised_in,
+    volatility_warnings,
+)
 from jaxmem._fitting.objective import (
     Columns,
     Findings,
@@ -29,6 +40,7 @@ from jaxmem._fitting.objective import (
     States,
     Unidentified,
     Values,
+    Volatilities,
     without_hosts,
 )
 from jaxmem._fitting.rows import stacked
@@ -48,6 +60,7 @@ _STATES = ("spot", "premium.initial", "carma.state")
 
 class _Source(NamedTuple):
     quotes: Columns
+    survey: Survey
     persistence: float
 
 
@@ -56,6 +69,7 @@ class HistoryObjective(Objective):
 
     panel: Panel
     places: tuple[Indices, Indices]  # of each quote in the panel
+    realised: Realised
     ranges: Numbers
     noise_share: Numbers
     shape_weight: Numbers
@@ -65,18 +79,20 @@ class HistoryObjective(Objective):
     def _run(self, model: AbstractModel, nuisance: Values) -> Run:
         std = nuisance[ERROR]
         errors = Errors(std, std * self.noise_share, jnp.asarray(self.shape_weight))
-        return run(model, errors, self.panel, jnp.asarray(self.ranges), self.halvings)
+        return run(
+            model, errors, self.panel, self.realised, jnp.asarray(self.ranges), self.halvings
+        )
 
     def _has_curves(self) -> bool:
         return bool(((self.panel.weight > 0).sum(1) > 1).mean() > 0.1)
 
     def setup(self, request: Request) -> Setup:
-        found = survey(self.panel, request.shift or 0.0)
-        has_curves, start = self._has_curves(), request.start
-        notes, assumed = [], {}
+        found, has_curves, start = self.source.value.survey, self._has_curves(), request.start
+        notes, assumed, limits = [], {}, {ERROR: _ERROR_LIMITS}
         if start is None:
             starts = default_starts(found, request.rate, request.shift, has_curves)
             free = default_free(starts[0], has_curves)
+            limits |= default_limits(found)
             if not has_curves:
                 reason = "One price a date says nothing of the premium, which sets the curve."
                 assumed["premium.initial"] = reason
@@ -92,13 +108,16 @@ class HistoryObjective(Objective):
                     "season.cos and season.sin."
                 )
         error = Nuisance(np.clip(found.error, *_ERROR_LIMITS))
-        return Setup(starts, free, {ERROR: error}, {ERROR: _ERROR_LIMITS}, assumed, tuple(notes))
+        return Setup(starts, free, {ERROR: error}, limits, assumed, tuple(notes))
 
     def score(self, model: AbstractModel, nuisance: Values) -> Score:
-        return Score(-self._run(model, nuisance).log_density.sum())
+        result = self._run(model, nuisance)
+        # Convexity bends a curve, so a lasting misfit of its shape pulls the volatility up.
+        hold = (1 - self.shape_weight) * excess_penalty(self.realised, result.volatility)
+        return Score((hold - result.log_density).sum())
 
     def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
-        return results.in_state(model, self._run(model, nuisance).states[-1])
+        return in_state(model, self._run(model, nuisance).states[-1])
 
     def market(self) -> Columns:
         return self.source.value.quotes
@@ -107,7 +126,7 @@ class HistoryObjective(Objective):
         panel = self.panel._replace(price=jnp.asarray(self.panel.price).at[self.places].set(prices))
         return replaced(self, panel=panel)
 
-    def _notes(self) -> list[str]:
+    def _notes(self, volatility: Array) -> list[str]:
         source: _Source = self.source.value
         notes = [
             "rmse_log_price compares each quote with the model's own curve at the state filtered "
@@ -119,6 +138,11 @@ class HistoryObjective(Objective):
                 f"to the next, so each curve's shape has a weight of {self.shape_weight:.3f} in "
                 "log_likelihood."
             )
+            if excess_penalty(self.realised, volatility) > 0:
+                notes.append(
+                    "The curves' shapes pull the volatility above the realised one, so the fit "
+                    "held it back."
+                )
         return notes
 
     def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
@@ -128,7 +152,7 @@ class HistoryObjective(Objective):
         quotes, offset = source.quotes, np.asarray(model.offset)
         residual = result.residual[self.places]
         forecast = np.where(self.places[0] > 0, result.forecast[self.places], np.nan)
-        found = results.volatilities(self.panel, np.log(self.panel.price + offset), result.variance)
+        found = Volatilities(self.realised.maturity, result.volatility, self.realised.volatility)
         reliable = bool(result.error < _RICCATI_TOLERANCE and np.isfinite(residual).all())
         unsolved = "The fitted curve moves too fast to be solved for accurately. Try another start."
         model_price = (quotes["price"] + offset) * np.exp(residual) - offset
@@ -141,8 +165,8 @@ class HistoryObjective(Objective):
             },
             residuals=quotes
             | {"model_price": model_price, "residual": residual, "forecast_residual": forecast},
-            notes=tuple(self._notes()),
-            warnings=results.volatility_warnings(found) + (unsolved,) * (not reliable),
+            notes=tuple(self._notes(result.volatility)),
+            warnings=volatility_warnings(found) + (unsolved,) * (not reliable),
             states=States(np.unique(quotes["date"]), dict(sorted(series.items(), key=_spot_first))),
             volatilities=found if found.maturity.size else None,
             reliable=reliable,
@@ -182,24 +206,15 @@ def _outputs(
     objective: HistoryObjective, model: AbstractModel, nuisance: Values
 ) -> tuple[Run, AbstractModel, dict[str, Array]]:
     result = objective._run(model, nuisance)
-    series = results.state_series(model, jnp.asarray(objective.panel.times), result.states)
-    return result, results.in_state(model, result.states[-1]), series
+    series = state_series(model, jnp.asarray(objective.panel.times), result.states)
+    return result, in_state(model, result.states[-1]), series
 
 
 def history_objective(
-    quotes: Sequence[PriceQuotes], start: AbstractModel | None, shift: float | None = None
+    quotes: Sequence[PriceQuotes], start: AbstractModel | None, shift: float
 ) -> HistoryObjective:
-    """The objective for one history, given as sets of checked quotes on two dates or more.
-
-    Here `shift` only sets the weights and the Fourier grid. It defaults to the start's, or else to
-    one that makes the prices positive.
-    """
+    """The objective for one history, given as sets of checked quotes on two dates or more."""
     panel, places = arrange(joined([records_of(each) for each in quotes]))
-    if shift is None and start is not None:
-        shift = float(start.offset)
-    elif shift is None:
-        lowest = panel.price.min()
-        shift = 0.0 if lowest > 0 else np.abs(panel.price).mean() - 1.5 * lowest + 1e-9
     found = survey(panel, shift)
     persistence = found.persistence if found.persistence > _WHITE else 0.0
     # With one shock, the second factor cannot follow a lasting error, which then blurs it in full.
@@ -209,9 +224,10 @@ def history_objective(
     return HistoryObjective(
         panel=panel,
         places=places,
+        realised=realised_in(panel, shift),
         ranges=shock_ranges(panel.gaps, found.volatility, found.largest_move),
         noise_share=np.asarray(np.sqrt(1 - persistence) if two_shocks else 1.0),
         shape_weight=np.asarray((1 - persistence**2) / (1 + persistence**2)),
         halvings=halvings_for(panel.gaps.max()),
-        source=Host(_Source(listed, persistence)),
+        source=Host(_Source(listed, found, persistence)),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
+from jaxmem._market.calendars import day_weights
 from jaxmem._market.quotes import CurveQuotes, DeliveryQuotes, Numbers, SpotQuotes
 
 PriceQuotes = CurveQuotes | DeliveryQuotes | SpotQuotes
@@ -41,8 +42,10 @@ def period_rule(days: Numbers, shares: Numbers, count: int) -> tuple[Numbers, Nu
 
 
 def _days_and_shares(first: int, last: int) -> tuple[Numbers, Numbers]:
-    days = np.arange(first, last + 1) + 0.5
-    return days, np.full(days.size, 1 / days.size)
+    """As in a swap, each day is the future that expires on it. Quotes state no time zone."""
+    days = np.arange(first, last + 1)
+    hours = day_weights(days.astype("datetime64[D]"))
+    return days.astype(float), hours / hours.sum()
 
 
 def _of_periods(quotes: DeliveryQuotes, weight: Numbers) -> Records:

@@ -54,10 +54,20 @@ def log_density(
 
 
 def law_correction(
-    driver: Driver, gaps: Array, ranges: Array, gap: Array, mean: Array, variance: Array
+    driver: Driver,
+    gaps: Array,
+    ranges: Array,
+    gap: Array,
+    moments: tuple[Array, Array],
+    anchor: Array,
 ) -> Array:
-    """What to add to each date's Gaussian log density, given the filtered moments of its shock."""
-    years, jumps = jnp.asarray(gaps)[gap], jump_moments(driver)[1]
+    """What to add to each date's Gaussian log density, given the filtered moments of its shock.
+
+    Rare, huge jumps cost a history's likelihood little, so a fit would invent them to bend the
+    curves through their convexity. With the weight `anchor`, the shocks' variance is held to the
+    sample's as firmly as a Gaussian likelihood holds it.
+    """
+    (mean, variance), years, jumps = moments, jnp.asarray(gaps)[gap], jump_moments(driver)[1]
     prior = years * (driver.variance(jnp.zeros(())) + jumps)
     # On a date whose quotes say next to nothing about the shock, its law makes no difference.
     telling = prior - variance > 0.02 * prior
@@ -65,4 +75,5 @@ def law_correction(
     estimate, total = jnp.where(telling, mean / explained, 0.0), prior / explained
     true = log_density(driver, gaps, ranges, gap, estimate, total - years * jumps)
     normal = -(estimate**2 / total + jnp.log(2 * math.pi * total)) / 2
-    return jnp.where(telling, true - normal, 0.0)
+    ratio = (1 + (estimate**2 / total).sum()) / (1 + telling.sum())
+    return jnp.where(telling, true - normal - anchor * (ratio - 1 - jnp.log(ratio)) / 2, 0.0)
