@@ -128,6 +128,11 @@ class Fit:
         """
         if not self.converged:
             raise InputError("Sensitivities hold only at a minimum, and this fit did not converge.")
+        if len(self._stages) > 1:
+            raise InputError(
+                "Sensitivities do not follow a fit of jumps to a history, which has two stages. "
+                "Calibrate again with start=fit.model and the jumps fixed, and ask that fit."
+            )
         contracts, quantities = [book], [quantity]
         if isinstance(book, Sequence):
             many = isinstance(quantity, Sequence) or np.ndim(quantity) > 0

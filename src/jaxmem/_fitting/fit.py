@@ -143,7 +143,7 @@ def fit(
     robust: bool,
     compare: bool,
 ) -> tuple[Result, list[Stage]]:
-    """Fit the data. `assumed` gives the reason for any value in the request that was not asked for."""
+    """Fit the data. `assumed` gives the reason for each value of the request that was chosen."""
     objectives = objectives_for(data, request, robust)
     # Options shape the start before a curve does, but after a history.
     setup = joint_setup(objectives if data.is_history else objectives[::-1], request)

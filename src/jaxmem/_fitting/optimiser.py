@@ -18,10 +18,11 @@ from jaxmem._fitting.loss import Loss, Point, Search
 _EXACT = 1e-9  # a predicted gain that is not worth a step
 _SETTLED = 1e-6  # a predicted gain that is not worth a round
 _STALLED = 0.02  # a round that gains less, with little more predicted, ends the search
+_PATIENCE = 3  # stalled rounds before a search counts as stuck
 _LONGEST_STEP = 2.0
 _TRIALS = 12
 
-_LBFGS = optax.scale_by_lbfgs(memory_size=40, scale_init_precond=False)
+_LBFGS = optax.scale_by_lbfgs(memory_size=60)
 _lbfgs_start, _lbfgs_direction = jax.jit(_LBFGS.init), jax.jit(_LBFGS.update)
 
 
@@ -33,7 +34,7 @@ class Descent(NamedTuple):
     stuck: bool = False  # no step lowers the loss, although the gradient says that one should
     steps: int = 0
     radius: float = 0.5  # how far the quadratic model of the loss is trusted
-    gain: float = np.inf  # in the last round
+    stalls: int = 0  # how many rounds in a row have gained next to nothing
 
 
 def _whitening(curvature: np.ndarray, gradient: np.ndarray, radius: float) -> np.ndarray:
@@ -69,15 +70,17 @@ def _round(point: Point, whitening: np.ndarray, most: int) -> Search:
     """L-BFGS from `point`: where it ends, its number of steps, and the length of the first."""
     size = point.x.size
     whitening = np.pad(whitening, ((0, 0), (0, -size % 64)))  # one program for every size
+    # optax caps its first step at length 1. In these units that is the length of Newton's step.
+    unit = np.linalg.norm(point.gradient @ whitening) or 1.0
     z, first = np.zeros(whitening.shape[1]), 0.0
     state = _lbfgs_start(z)
     for step in range(most):
-        gradient = point.gradient @ whitening
+        gradient = point.gradient @ whitening / unit
         update, state = _lbfgs_direction(gradient, state, z)
         update = np.asarray(update)
-        if not gradient @ update > 2 * _EXACT:
+        if not unit**2 * gradient @ update > 2 * _EXACT:
             return point, step, first
-        new, length = yield from _line_search(point, -whitening @ update)
+        new, length = yield from _line_search(point, -unit * whitening @ update)
         if new is point:
             return point, step, first
         moved = new.x - point.x
@@ -96,15 +99,16 @@ def descend(loss: Loss, state: Descent, max_steps: int, rounds: float = np.inf) 
         curvature = yield from loss.curvature(point)
         curvature = curvature + np.diag(loss.coordinates.bending(point.x, point.slopes))
         promise = 0.5 * np.sum((point.gradient @ _whitening(curvature, point.gradient, 0.5)) ** 2)
-        if promise < _SETTLED or (state.gain < _STALLED and promise < 25 * _STALLED):
+        if promise < _SETTLED or (state.stalls and promise < 25 * _STALLED):
             return state._replace(converged=True)
-        if state.steps >= max_steps or state.gain < _EXACT:
-            return state._replace(stuck=state.gain < _EXACT)
-        most = min(max(12, 2 * point.x.size), max_steps - state.steps)
+        if state.steps >= max_steps or state.stalls >= _PATIENCE:
+            return state._replace(stuck=state.stalls >= _PATIENCE)
+        most = min(max(12, point.x.size), max_steps - state.steps)
         whitening = _whitening(curvature, point.gradient, state.radius)
         new, steps, first = yield from _round(point, whitening, most)
         radius = float(np.clip(3 * first, state.radius / 8, 1.0))
-        state = Descent(new, False, False, state.steps + steps, radius, point.loss - new.loss)
+        stalls = state.stalls + 1 if point.loss - new.loss < _STALLED else 0
+        state = Descent(new, False, False, state.steps + steps, radius, stalls)
     return state
 
 

@@ -1,4 +1,4 @@
-"""The automatic start for option quotes: two factors, Kou's jumps, and steps if they are seasonal."""
+"""The automatic start for options: two factors, Kou's jumps, and steps if they are seasonal."""
 
 import dataclasses
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from jaxmem._models.model import Model
 from jaxmem._models.sections import Noise, Premium, Rate, Season
 
 _SEASONAL = 0.04  # how far at-the-money volatilities must stray from a smooth curve, relatively
-_MOST_AMPLITUDES, _MOST_ACTIVITIES = 36, 12
+_MOST_AMPLITUDES, _MOST_SIZES, _MOST_ACTIVITIES = 36, 23, 12
 _LIMITS = {
     "noise.diffusion": (0.02, np.inf),
     "premium.shock": (-20.0, 0.0),
@@ -24,8 +24,14 @@ _LIMITS = {
     "jumps.intensity": (0.01, 100.0),
     "jumps.decay_up": (1.5, 200.0),
     "jumps.decay_down": (1.0, 200.0),
-    "jumps.activity": (0.002, 500.0),
 }
+_SEASONAL_LIMITS = {
+    "season.amplitude": (0.5, 1.45),
+    "noise.scale": (0.02, 2.0),
+    "jumps.activity": (0.002, 200.0),
+    "jumps.decay_down": (0.3, 100.0),
+}
+_DYNAMICS = ("noise.diffusion", "premium.shock", "premium.reversion", "premium.volatility")
 _KOU = ("jumps.intensity", "jumps.p_up", "jumps.decay_up", "jumps.decay_down")
 
 
@@ -69,17 +75,38 @@ def _jumps(volatility: float, horizon: float) -> KouJumps:
     return KouJumps(intensity, 0.5, decay, decay, measure="unchanged")
 
 
-def _stepped(model: Model, term: Term) -> Model:
-    """With an amplitude for each underlying future, and an activity between chosen expiries."""
+def _seasonal_setup(model: Model, term: Term, request: Request) -> Setup:
+    """Spikes that fade in weeks, with a size and an activity that step between expiries.
+
+    One step of each kind would only repeat another parameter. So the last amplitude stays at 1,
+    and the upward decay and the intensity stay too. The limits then keep every forward finite.
+    """
     maturities = np.unique(term.maturity)[:_MOST_AMPLITUDES]
-    between = (maturities[1:] + maturities[:-1]) / 2
-    expiries = np.unique(term.expiry[term.strikes >= 5])[:-1][:_MOST_ACTIVITIES]
-    return model.replace(
+    expiries = np.unique(term.expiry[term.strikes >= 5])[:-1]
+    sizes, activities = expiries[:_MOST_SIZES], expiries[:_MOST_ACTIVITIES]
+    volatility = float(np.median(term.volatility))
+    model = model.replace(
         {
-            "season.amplitude": Steps(between, np.ones(maturities.size)),
-            "jumps.activity": Steps(expiries, np.ones(expiries.size + 1)),
+            "season.amplitude": Steps(
+                (maturities[1:] + maturities[:-1]) / 2, np.ones(maturities.size)
+            ),
+            "noise.scale": Steps(sizes, np.full(sizes.size + 1, min(volatility, 1.5))),
+            "noise.diffusion": 0.8,
+            "jumps.activity": Steps(activities, np.ones(activities.size + 1)),
+            "jumps.intensity": 15.0,
+            "jumps.p_up": 0.9,
+            "jumps.decay_up": 3.0,
+            "jumps.decay_down": 1.5,
+            "premium.shock": -7.0,
+            "premium.reversion": 0.7,
+            "premium.volatility": 4 * volatility,
         }
     )
+    free = (*_DYNAMICS, "noise.scale", "jumps.activity", "jumps.p_up", "jumps.decay_down")
+    free += tuple(f"season.amplitude[{index}]" for index in range(maturities.size - 1))
+    note = "Volatility is seasonal, so its level, and the size and the activity of shocks, step."
+    limits = _LIMITS | _SEASONAL_LIMITS if request.free is None else {}
+    return Setup((model,), free, limits=limits, notes=(note,))
 
 
 def _later_steps(model: AbstractModel) -> tuple[str, ...]:
@@ -94,8 +121,7 @@ def _free_in(model: AbstractModel, term: Term) -> tuple[str, ...]:
     own, terms = model.parameters(), np.unique(term.maturity).size
     if isinstance(model, CarmaModel):
         return ("carma.volatility", "premium.ar")[: 1 + (terms > model.carma.ar.size)]
-    names = ["noise.diffusion", "premium.shock", "premium.reversion", "premium.volatility"][:terms]
-    names = [name for name in names if np.any(own.get(name, 0))] or ["noise.diffusion"]
+    names = [name for name in _DYNAMICS[:terms] if np.any(own.get(name, 0))] or ["noise.diffusion"]
     law = [name for name in own if name.startswith("jumps.") and name != "jumps.activity"]
     return (*names, *law, *_later_steps(model))
 
@@ -122,7 +148,7 @@ def option_setup(term: Term, front: float, request: Request) -> Setup:
         shift=None if request.shift is None else np.asarray(request.shift),
     )
     if smile and _is_seasonal(term):
-        model = _stepped(model, term)
+        return _seasonal_setup(model, term, request)
     fading = "Too few expiries are quoted to show how volatility falls with maturity"
     assumed = {"premium.shock": fading} | ({"premium.reversion": fading} if terms > 1 else {})
     limits = _LIMITS if request.free is None else {}

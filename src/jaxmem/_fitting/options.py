@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmem._contracts.on_futures import AmericanOption
 from jaxmem._contracts.vanilla import Bond, Option
 from jaxmem._engine.resolution import FAST, FINE, ROBUST, Resolution
 from jaxmem._errors import InputError
@@ -30,7 +32,6 @@ from jaxmem._fitting.option_start import Term, option_setup, term_structure
 from jaxmem._fitting.rows import rows_of, set_aside, stacked
 from jaxmem._market.quotes import CurveQuotes, OptionQuotes, years
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.coefficients import Steps
 from jaxmem._models.curve import Curve
 from jaxmem._pricing.implied import implied_volatility
 from jaxmem._pricing.method import Method
@@ -40,12 +41,14 @@ from jaxmem._pricing.price import evaluate, price
 from jaxmem._pricing.sweep import Job, Tile, prices, sweep
 from jaxmem._pricing.tiles import arrange
 
-_GRIDS = (FAST, FINE, ROBUST)
+_GRIDS = (FAST._replace(order=10), FINE, ROBUST)
 _WIDTH = 128
-_WORST_ERROR = 1e-3  # a model whose prices are less certain, relative to the future, is rejected
+_WORST_ERROR = 0.1  # a model whose prices are less certain, relative to the future, is rejected
 _LEAST_PRICE = 1e-9  # of the future; a volatility from less would be rounding noise
 _SPREAD = 0.005  # a quote whose bid and ask are this far from their middle counts half
-_STEP_RATIO = 1.0  # the typical change in log activity from one step to the next
+# A weak prior keeps steps that the quotes barely reach near their neighbours.
+_SMOOTHED = ("season.amplitude", "noise.scale", "jumps.activity")
+_STEP_RATIO = 1.0  # the typical change in their logarithm from one step to the next
 
 
 class Book(eqx.Module):
@@ -76,11 +79,12 @@ def futures_of(quotes: OptionQuotes) -> CurveQuotes:
     return CurveQuotes(quotes.date[0], expiries, np.array(middles))
 
 
-def _contract(quotes: OptionQuotes) -> Option:
-    """Quotes of one style as contracts."""
+def _contract(quotes: OptionQuotes, early: bool) -> Option | AmericanOption:
+    """Quotes of one style as contracts; as European ones if exercising `early` never pays."""
+    kind = AmericanOption if early and quotes.is_american[0] else Option
     times = (years(quotes.date, date) for date in (quotes.expiry, quotes.underlying_expiry))
     terms: dict[str, Any] = {"underlying_price": quotes.underlying_price}
-    return Option(quotes.strike, *times, is_call=quotes.is_call, **terms)
+    return kind(quotes.strike, *times, is_call=quotes.is_call, **terms)
 
 
 def _styles(quotes: OptionQuotes) -> list[np.ndarray]:
@@ -88,8 +92,8 @@ def _styles(quotes: OptionQuotes) -> list[np.ndarray]:
     return [np.flatnonzero(quotes.is_american == each) for each in np.unique(quotes.is_american)]
 
 
-def _book(quotes: OptionQuotes, chosen: np.ndarray) -> Book:
-    contract = _contract(quotes.select(chosen))
+def _book(quotes: OptionQuotes, chosen: np.ndarray, early: bool) -> Book:
+    contract = _contract(quotes.select(chosen), early)
     plan = planner_for(contract)(contract)
     layout = arrange(plan.keys, chosen.shape, chosen.shape, (_WIDTH,))
     place_of = np.full(len(quotes), -1)
@@ -152,12 +156,12 @@ class OptionObjective(Objective):
             strict=False,
         ).value
         loss, residuals, weights = least_squares(own - market, self.weights, self.robust)
-        activity = getattr(getattr(model, "jumps", None), "activity", None)
-        if isinstance(activity, Steps) and residuals is not None and weights is not None:
-            changes = jnp.diff(jnp.log(activity.values + 1e-6)) / _STEP_RATIO
-            loss += 0.5 * changes @ changes
-            residuals = jnp.append(residuals, changes)
-            weights = jnp.append(weights, jnp.ones_like(changes))
+        assert residuals is not None and weights is not None
+        stepped = [v for name, v in model.parameters().items() if name in _SMOOTHED and v.ndim]
+        changes = [jnp.diff(jnp.log(values + 1e-6)) / _STEP_RATIO for values in stepped]
+        loss += sum(0.5 * each @ each for each in changes)
+        residuals = jnp.concatenate([residuals, *changes])
+        weights = jnp.concatenate([weights, *map(jnp.ones_like, changes)])
         return Score(loss + jnp.where(usable, 0, jnp.inf), residuals, weights)
 
     def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
@@ -168,7 +172,7 @@ class OptionObjective(Objective):
         quotes, model = source.quotes, self.ready(model, nuisance)
         value, forward, discount = found = np.empty((3, len(quotes)))
         for chosen in _styles(quotes):
-            priced = evaluate(model, _contract(quotes.select(chosen)))
+            priced = evaluate(model, _contract(quotes.select(chosen), _has_interest(model)))
             found[:, chosen] = np.stack([priced.value, priced.forward, priced.discount])
         seen, shift = dataclasses.replace(quotes, underlying_price=forward), float(model.offset)
         exercise = discount * np.maximum(
@@ -230,15 +234,19 @@ def _weights(quotes: OptionQuotes, discount: np.ndarray, shift: float) -> np.nda
 
 def _discounts(quotes: OptionQuotes, request: Request) -> np.ndarray:
     times = years(quotes.date, quotes.expiry)
-    if (start := request.start) is None or not (
-        start.discount or {"rate.level", "rate.reversion", "rate.shock"} & _moving(start)
-    ):
+    if request.start is None or _has_flat_rate(request.start):
         return np.exp(-request.rate * times)
-    return np.asarray(price(start, Bond(times)))
+    return np.asarray(price(request.start, Bond(times)))
 
 
-def _moving(model: AbstractModel) -> set[str]:
-    return {name for name, value in model.parameters().items() if np.any(value)}
+def _has_flat_rate(model: AbstractModel) -> bool:
+    terms = jax.tree.leaves((model.rate.level, model.rate.reversion, model.rate.shock))
+    return model.discount is None and not any(map(np.any, terms))
+
+
+def _has_interest(model: AbstractModel) -> bool:
+    """Without interest, an American option on a future is worth no more than a European one."""
+    return bool(model.rate.initial != 0) or not _has_flat_rate(model)
 
 
 def option_objective(
@@ -259,8 +267,10 @@ def option_objective(
     aside, warnings = set_aside(quotes, reasons), parity_warnings(quotes, discount, shift)
     quotes = quotes.select(kept)
     term = term_structure(quotes, volatility[kept], shift)
+    early = request.rate != 0 or any(name.startswith("rate.") for name in request.free or ())
+    early |= request.start is not None and _has_interest(request.start)
     return OptionObjective(
-        books=tuple(_book(quotes, chosen) for chosen in _styles(quotes)),
+        books=tuple(_book(quotes, chosen, early) for chosen in _styles(quotes)),
         prices=padded(quotes.price),
         futures=padded(quotes.underlying_price),
         strikes=padded(quotes.strike),

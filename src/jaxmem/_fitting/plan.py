@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxmem._fitting.curve import curve_objective
 from jaxmem._fitting.data import Data
+from jaxmem._fitting.history import history_objective
 from jaxmem._fitting.objective import Objective, Request, Setup
 from jaxmem._fitting.options import futures_of, option_objective
 from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes
@@ -38,11 +39,9 @@ def objectives_for(data: Data, request: Request, robust: bool) -> list[Objective
     prices: tuple[Any, ...] = data.prices
     objectives: list[Objective] = []
     if data.is_history:
-        from jaxmem._fitting.history import history_objective
-
         if data.options is not None and all((q.date < data.options.date[0]).all() for q in prices):
             prices += (futures_of(data.options),)
-        objectives.append(history_objective(prices, request.start))
+        objectives.append(history_objective(prices, request.start, request.shift or 0.0))
     elif prices:
         objectives.append(curve_objective(prices, request.shift or 0.0, robust))
     if data.options is not None:

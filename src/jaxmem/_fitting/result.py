@@ -36,7 +36,7 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """`estimates` has an item for each entry of a list; `correlation` is of those in `correlated`."""
+    """`estimates` has each entry of a list apart; `correlation` is of those in `correlated`."""
 
     model: AbstractModel
     converged: bool

@@ -31,7 +31,7 @@ def quote_sensitivities(
     tables = [table for each in problem.objectives if (table := each.market()) is not None]
     if len(tables) < len(problem.objectives):
         raise InputError(
-            "Sensitivities are to one date's quotes, but this fit has a history. Calibrate again "
+            "These data cannot be quoted anew, so the fit has no sensitivities. Calibrate again "
             "to the last date's quotes with start=fit.model, and ask that fit."
         )
     quotes = [table["price"] for table in tables]

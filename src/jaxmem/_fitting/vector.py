@@ -1,4 +1,4 @@
-"""A model's parameters and the nuisance parameters as one flat vector, with a name for each entry."""
+"""A model's parameters and the nuisance parameters as one flat vector of named entries."""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""A fit's plots as matplotlib figures. Nothing here uses pyplot, so no window or backend is needed."""
+"""A fit's plots as matplotlib figures. Without pyplot, they need no window or backend."""
 
 import io
 

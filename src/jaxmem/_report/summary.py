@@ -65,7 +65,7 @@ def memory_verdict(result: Result) -> str | None:
     verdict = "Memory helps" if gain > _CLEAR_GAIN * extra else "Memory does not help"
     errors = [row for row in metric_rows(dict(plain.metrics)) if row[0].startswith("RMSE")]
     return (
-        f"{verdict} here: it changes the log-likelihood by {gain:+.1f} with {extra} more parameters."
+        f"{verdict} here: the log-likelihood changes by {gain:+.1f} for {extra} more parameters."
         + "".join(f" Without it, the {label} is {value}." for label, value in errors)
         + ("" if plain.converged else " The fit without memory did not converge.")
     )
