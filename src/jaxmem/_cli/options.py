@@ -12,6 +12,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path, readable=False)  # The readers say what is wrong with a path.
 FOLDER = click.Path(path_type=Path, file_okay=False)
+SEED = click.IntRange(0, 2**63 - 1)
 
 
 def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
@@ -50,9 +51,9 @@ def table_options(command: Command) -> Command:
     return command
 
 
-def protect_inputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+def protect_inputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
     """Refuse to write over a file that the command reads."""
-    existing = [path for path in inputs if path.is_file()]
+    existing = [path for path in inputs if path is not None and path.is_file()]
     for output in outputs:
         if output is not None and output.is_file() and any(map(output.samefile, existing)):
             raise InputError(f"The output would replace the input {output}. Choose another -o.")

@@ -2,12 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import PATH, protect_inputs, table_options
+from .options import PATH, SEED, protect_inputs, split_commas, table_options
 from .runtime import INCOMPLETE, start_jax, tell
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REASONS_TOLD = 10
 
 
 @click.command()
@@ -15,9 +20,40 @@ from .runtime import INCOMPLETE, start_jax, tell
 @click.argument("book_file", metavar="BOOK", type=PATH)
 @click.option("--greeks", is_flag=True, help="Add delta, gamma, vega, theta and d_<parameter>.")
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="Write to a .csv or .xlsx file.")
+@click.option(
+    "--monte-carlo",
+    type=click.IntRange(16, 10**9),
+    metavar="PATHS",
+    help="Price by simulation, and add std_error.",
+)
+@click.option("--seed", type=SEED, metavar="N", default=0, help="For --monte-carlo.")
+@click.option(
+    "--time-zone",
+    default="UTC",
+    show_default=True,
+    metavar="NAME",
+    help="Whose hours weigh days of delivery, such as Europe/Berlin.",
+)
+@click.option(
+    "--holidays",
+    multiple=True,
+    callback=split_commas,
+    metavar="DATE,DATE",
+    help="Weekdays on which an average takes no fixing.",
+)
+@click.option("--fixings", type=PATH, metavar="FILE", help="Past spot prices, for begun periods.")
 @table_options
 def price(
-    model_file: Path, book_file: Path, greeks: bool, output: Path | None, **reading: Any
+    model_file: Path,
+    book_file: Path,
+    greeks: bool,
+    output: Path | None,
+    monte_carlo: int | None,
+    seed: int,
+    time_zone: str,
+    holidays: list[str] | None,
+    fixings: Path | None,
+    **reading: Any,
 ) -> None:
     """Price a book of contracts.
 
@@ -28,25 +64,38 @@ def price(
         call,0.5,0.55,80
         future,1,,
     """
-    protect_inputs([output], [model_file, book_file])
+    protect_inputs([output], [model_file, book_file, fixings])
     start_jax()
-    from .._files import messages
+    from .._files.book_contracts import groups
     from .._files.book_file import read_book
+    from .._files.book_periods import Periods
     from .._files.book_pricing import PROBLEM, book_results, joined
     from .._files.model_reader import load_model
+    from .._files.quote_file import read_quotes
     from .tables import print_table, save_table
 
     model, book = load_model(model_file), read_book(book_file, **reading)
-    results = book_results(model, book, greeks=greeks)
+    shared = {name: reading[name] for name in ("decimal", "day_first")}
+    history = None if fixings is None else read_quotes(fixings, kind="spot", **shared)
+    parts = list(groups(model, book, Periods.of(time_zone, holidays or (), history)))
+    results = book_results(model, book, parts, greeks, monte_carlo, seed)
     if output is None:
         print_table(joined(book, results))
     else:
         save_table(joined(book, results), output)
         tell(f"Wrote {output}.")
-    problems = results[PROBLEM][results[PROBLEM] != ""]
-    for reason in problems.unique():
-        tell(
-            f"Not priced: {book_file.name}, {messages.rows(problems.index[problems == reason])}: {reason}."
-        )
+    problems = results.loc[results[PROBLEM] != "", PROBLEM]
     if len(problems):
+        _tell_problems(book_file.name, problems)
         sys.exit(INCOMPLETE)
+
+
+def _tell_problems(source: str, problems: "pd.Series") -> None:
+    from .._files import messages
+
+    reasons = problems.unique()
+    for reason in reasons[:_REASONS_TOLD]:
+        rows = messages.rows(problems.loc[problems == reason].index)
+        tell(f"Not priced: {source}, {rows}: {reason}.")
+    if len(reasons) > _REASONS_TOLD:
+        tell(f"In all {len(problems)} rows were not priced; see the column {problems.name}.")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .._errors import InputError
-from .options import FOLDER, PATH
+from .options import FOLDER, PATH, SEED
 from .runtime import start_jax, tell
 
 _MAX_VALUES = 10_000_000
@@ -33,7 +33,7 @@ _MAX_VALUES = 10_000_000
     help="Equally spaced times to record after today.",
 )
 @click.option("--steps", type=click.IntRange(1, 10**6), help="Time steps.  [default: 100 a year]")
-@click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, show_default=True)
+@click.option("--seed", type=SEED, metavar="N", default=0)
 @click.option("-o", "--output", type=FOLDER, default="jaxmem-paths", show_default=True)
 def simulate(model_file: Path, horizon: str, points: int, output: Path, **settings: Any) -> None:
     """Simulate the spot price; write paths.csv, quantiles.csv and fan.png."""

@@ -1,19 +1,65 @@
 """From the rows of a book to contracts, one for each group of rows that are alike."""
 
 import datetime
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._contracts.averages import AverageOption, Swap, SwapOption
 from .._contracts.base import Contract
+from .._contracts.on_futures import AmericanOption, SpreadOption
+from .._contracts.schedule import Schedule
 from .._contracts.vanilla import Bond, Forward, Future, Option
-from .._errors import InputError
+from .._errors import InputError, JaxmemWarning
 from .._models.base import AbstractModel
-from .book_file import NUMBER_COLUMNS, TIME_COLUMNS, WORD_COLUMNS
+from . import messages
+from .book_file import NUMBER_COLUMNS, TEXT_COLUMNS, TIME_COLUMNS, WORD_COLUMNS
+from .book_periods import Periods, roll
 
-_LINEAR = {"future": Future, "forward": Forward, "bond": Bond}
+_NUMBERS = [name for name in (*TIME_COLUMNS, *NUMBER_COLUMNS) if name != "quantity"]
+_WORDS = [*WORD_COLUMNS, *TEXT_COLUMNS]
+_PERIOD = ("delivery_start", "delivery_end")
+_DEFINING = (*_PERIOD, "second_expiry")  # An option that ignored these would be another contract.
+
+
+class _Kind(NamedTuple):
+    """A kind of contract, with the columns that it needs and those that it may have."""
+
+    name: str
+    build: Any
+    needed: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+
+_OPTION = ("strike", "expiry")
+_KINDS = {
+    "future": _Kind("a future", Future, ("expiry",)),
+    "forward": _Kind("a forward", Forward, ("expiry",)),
+    "bond": _Kind("a bond", Bond, ("expiry",)),
+    "swap": _Kind("a swap", Swap, _PERIOD, ("realised",)),
+    "european": _Kind(
+        "a European option", Option, _OPTION, ("underlying_expiry", "underlying_price")
+    ),
+    "on swap": _Kind("an option on a swap", SwapOption, _OPTION + _PERIOD, ("underlying_price",)),
+    "american": _Kind(
+        "an American option", AmericanOption, (*_OPTION, "underlying_expiry"), ("underlying_price",)
+    ),
+    "asian": _Kind(
+        "an Asian option",
+        AverageOption,
+        ("strike", *_PERIOD),
+        ("expiry", "underlying_expiry", "underlying_price", "realised"),
+    ),
+    "spread": _Kind(
+        "a spread option",
+        SpreadOption,
+        (*_OPTION, "underlying_expiry", "second_expiry"),
+        ("underlying_price", "second_price"),
+    ),
+}
 
 
 class Group(NamedTuple):
@@ -24,69 +70,106 @@ class Group(NamedTuple):
     problem: str = ""
 
 
-def groups(model: AbstractModel, book: pd.DataFrame) -> Iterator[Group]:
+def groups(model: AbstractModel, book: pd.DataFrame, periods: Periods) -> Iterator[Group]:
     """Split a book from `read_book` by kind of contract and by which terms are filled in."""
     terms = _terms(model, book)
-    numbers = [*TIME_COLUMNS, *NUMBER_COLUMNS]
-    kinds = terms[list(WORD_COLUMNS)].replace({"put": "call"}).join(terms[numbers].notna())
-    for positions in kinds.groupby(list(kinds.columns)).indices.values():
-        rows = terms.iloc[positions]
-        given = {name: rows[name].to_numpy() for name in numbers if rows[name].notna().all()}
-        given.pop("quantity", None)
+    keys = terms[_NUMBERS].notna()
+    keys[_WORDS] = terms[_WORDS].replace({"type": {"put": "call"}})
+    keys["dated"], keys["reversed"] = terms["dated"], terms[_PERIOD[1]] < terms[_PERIOD[0]]
+    for found in keys.groupby(list(keys.columns)).indices.values():
+        positions = np.asarray(found)
+        rows = terms.iloc[positions].set_axis(book.index[positions])
         try:
-            yield Group(np.asarray(positions), _contract(rows, given))
+            yield Group(positions, _contract(model, rows, periods))
         except InputError as error:
-            yield Group(np.asarray(positions), None, str(error))
+            yield Group(positions, None, str(error).rstrip("."))
 
 
 def _terms(model: AbstractModel, book: pd.DataFrame) -> pd.DataFrame:
     """Return every column that describes contracts, with times in years."""
-    terms = pd.DataFrame(index=range(len(book)))
-    for name in WORD_COLUMNS:
-        terms[name] = book[name].to_numpy() if name in book else ""
-    for name in (*TIME_COLUMNS, *NUMBER_COLUMNS):
-        terms[name] = _years(model, book[name].to_numpy(), name) if name in book else np.nan
+    terms = pd.DataFrame({"dated": np.ones(len(book), bool)})
+    for name in _WORDS:
+        terms[name] = _column(book, name, "")
+    for name in _NUMBERS:
+        column = _column(book, name, np.nan)
+        is_date = np.array([isinstance(cell, datetime.date) for cell in column])
+        numbers = np.where(is_date, np.nan, column).astype(float)
+        if is_date.any():
+            if model.valuation_date is None:
+                raise InputError(
+                    f"The book's column {name!r} holds dates, but the model has no valuation_date. "
+                    "Add a line such as `valuation_date = 2025-03-31` at the top of its file, "
+                    "or give years."
+                )
+            numbers[is_date] = model.years(column[is_date])
+        terms[name] = numbers
+        terms["dated"] &= is_date | (name not in _PERIOD)
     return terms
 
 
-def _years(model: AbstractModel, column: np.ndarray, name: str) -> np.ndarray:
-    if column.dtype != object:
-        return column
-    if model.valuation_date is None:
-        raise InputError(
-            f"The book's column {name!r} holds dates, but the model has no valuation_date. "
-            "Add a line such as `valuation_date = 2025-03-31` at the top of its file, or give years."
-        )
-    is_date = np.array([isinstance(cell, datetime.date) for cell in column])
-    years = np.where(is_date, np.nan, column).astype(float)
-    years[is_date] = model.years(column[is_date])
-    return years
+def _column(book: pd.DataFrame, name: str, default: Any) -> np.ndarray:
+    return book[name].to_numpy() if name in book else np.full(len(book), default)
 
 
-def _contract(rows: pd.DataFrame, given: dict[str, np.ndarray]) -> Contract:
-    kind, style = rows["type"].iloc[0], rows["style"].iloc[0] or "european"
-    if not kind:
+def _kind(first: pd.Series, given: dict[str, Any]) -> _Kind:
+    has_period = any(name in given for name in _PERIOD)
+    type_, style = str(first["type"]), str(first["style"]) or "european"
+    if not type_:
         raise InputError("type is blank")
-    if kind in _LINEAR:
-        return _LINEAR[kind](**_take(given, f"a {kind}", ["expiry"]))
-    taken = _take(
-        given, "an option", ["strike", "expiry"], ["underlying_expiry", "underlying_price"]
-    )
-    return Option(
-        is_call=(rows["type"] == "call").to_numpy(),
-        underlying_type=rows["underlying_type"].iloc[0] or "future",
-        **taken,
-    )
+    if type_ in ("call", "put"):
+        return _KINDS["on swap" if has_period and style == "european" else style]
+    return _KINDS["swap" if has_period and type_ == "future" else type_]
 
 
-def _take(
-    given: dict[str, np.ndarray], what: str, needed: list[str], optional: list[str] | None = None
-) -> dict[str, Any]:
-    """Return the terms, provided that none is missing and none would be ignored."""
-    for name in needed:
+def _contract(model: AbstractModel, rows: pd.DataFrame, periods: Periods) -> Contract:
+    first = rows.iloc[0]
+    given: dict[str, Any] = {
+        name: rows[name].to_numpy() for name in _NUMBERS if not np.isnan(first[name])
+    }
+    kind = _kind(first, given)
+    terms = _checked(kind, given, rows.index)
+    if "strike" in terms:
+        terms["is_call"] = (rows["type"] == "call").to_numpy()
+        if first["underlying_type"] == "forward":
+            if kind.build is not Option:
+                raise InputError(f"{kind.name} cannot be on a forward: leave underlying_type blank")
+            terms["underlying_type"] = "forward"
+    if _PERIOD[0] in terms:
+        del terms[_PERIOD[0]], terms[_PERIOD[1]]
+        terms |= _period_terms(model, rows, periods, kind, terms)
+    return kind.build(**terms)
+
+
+def _checked(kind: _Kind, given: dict[str, Any], rows: pd.Index) -> dict[str, Any]:
+    """Return the terms that apply, having made sure that none is missing or silently ignored."""
+    for name in kind.needed:
         if name not in given:
-            raise InputError(f"{name} is blank or NaN, but {what} needs it")
-    for name in given:
-        if name not in (*needed, *(optional or ())):
-            raise InputError(f"{name} does not apply to {what}: leave it blank")
-    return given
+            raise InputError(f"{name} is blank or NaN, but {kind.name} needs it")
+    unused = [name for name in given if name not in kind.needed + kind.optional]
+    for name in unused:
+        if name in _DEFINING and "strike" in kind.needed:
+            raise InputError(f"{name} does not apply to {kind.name}: clear it, or set the style")
+    if unused:
+        warnings.warn(
+            f"In {messages.rows(rows)} of the book, {kind.name} does not use {', '.join(unused)}.",
+            JaxmemWarning,
+            stacklevel=2,
+        )
+    return {name: column for name, column in given.items() if name not in unused}
+
+
+def _period_terms(
+    model: AbstractModel, rows: pd.DataFrame, periods: Periods, kind: _Kind, terms: dict[str, Any]
+) -> dict[str, Any]:
+    first, is_average = rows.iloc[0], kind.build is AverageOption
+    days = str(first["fixing_days"]) or ("business" if is_average else "calendar")
+    schedule: Schedule = periods.schedule(model, rows, days)
+    found: dict[str, Any] = {"schedule": schedule}
+    if product := str(first["front_month"]):
+        if not is_average:
+            raise InputError(f"front_month does not apply to {kind.name}: clear it")
+        found["roll"] = roll(model, product, rows[_PERIOD[1]].max())
+    on_spot = not product and "underlying_expiry" not in terms
+    if "realised" in kind.optional and "realised" not in terms and on_spot and first["dated"]:
+        found["realised"] = periods.realised(model, schedule)
+    return found

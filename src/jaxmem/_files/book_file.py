@@ -10,13 +10,15 @@ import pandas as pd
 from .._market.quotes import Dates, Numbers
 from . import messages
 from .cells import clean, read_date, read_number
+from .expiry_rules import EXCHANGE_RULES
 from .headers import BOOK_HEADERS, Schema
 from .quote_file import OPTION_TYPES
 from .table import Table, TableOptions
 from .table_reader import Source, read_table
 
 TIME_COLUMNS = ("expiry", "underlying_expiry", "second_expiry", "delivery_start", "delivery_end")
-NUMBER_COLUMNS = ("strike", "underlying_price", "quantity")
+NUMBER_COLUMNS = ("strike", "underlying_price", "second_price", "realised", "quantity")
+TEXT_COLUMNS = ("time_zone",)
 
 _LONGEST_YEARS = 200
 
@@ -31,6 +33,8 @@ WORD_COLUMNS = {
     | {"futures": "future"},
     "underlying_type": _as_they_are("future", "forward") | {"futures": "future"},
     "style": _as_they_are("european", "american", "asian", "spread"),
+    "fixing_days": _as_they_are("business", "calendar"),
+    "front_month": {symbol.lower(): symbol for symbol in EXCHANGE_RULES},
 }
 
 _SCHEMA = Schema(
@@ -79,6 +83,8 @@ def read_book(
 def _parsed(table: Table, name: str) -> np.ndarray:
     if name in WORD_COLUMNS:
         return table.words(name, WORD_COLUMNS[name])
+    if name in TEXT_COLUMNS:
+        return table.texts(name)
     if name in NUMBER_COLUMNS:
         return table.numbers(name)
     dates, years = _times(table, name)

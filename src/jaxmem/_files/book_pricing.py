@@ -1,61 +1,103 @@
 """Pricing a book, row by row."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._contracts.base import Contract
+from .._contracts.on_futures import SpreadOption
 from .._contracts.vanilla import Option
 from .._errors import InputError, JaxmemWarning
+from .._market.quotes import SpotQuotes
 from .._models.base import AbstractModel
 from .._pricing import greeks as sensitivities
 from .._pricing.implied import volatility_of
-from .._pricing.price import evaluate
+from .._pricing.price import Valuation, evaluate
+from .._pricing.simulated_value import evaluate_monte_carlo
 from .._pricing.status import Status
-from .book_contracts import groups
+from .book_contracts import Group, groups
 from .book_file import read_book
+from .book_periods import Periods
 from .table_reader import Source
 
 GREEKS = ("delta", "gamma", "vega", "theta")
 PROBLEM = "pricing_error"
 
 
-def price_book(model: AbstractModel, book: Source, *, greeks: bool = False) -> pd.DataFrame:
+def price_book(
+    model: AbstractModel,
+    book: Source,
+    *,
+    greeks: bool = False,
+    monte_carlo: int | None = None,
+    seed: int = 0,
+    time_zone: str = "UTC",
+    holidays: Any = (),
+    fixings: SpotQuotes | Source | None = None,
+) -> pd.DataFrame:
     """Return a book with the price of one unit of each contract.
 
-    The new columns are `model_price`, `implied_vol`, `method` and `pricing_error`. A row that
-    cannot be priced is left blank, and `pricing_error` says why.
+    The new columns are `model_price`, `implied_vol`, `method` and `pricing_error`, and with a
+    `quantity`, `position_value`. A row that cannot be priced is left blank, and `pricing_error`
+    says why.
 
     Args:
         model: Any model. It needs a `valuation_date` if the book has dates.
         book: A DataFrame or a file; see `read_book`.
         greeks: Add `delta`, `gamma`, `vega`, `theta` and `d_<parameter>`, as `jm.greeks` does.
+        monte_carlo: A number of paths: price by simulation, and add `std_error`.
+        seed: That of the simulation.
+        time_zone: Whose hours weigh the days of delivery, in rows that name none.
+        holidays: Weekdays on which an average takes no fixing.
+        fixings: A spot history, for periods that have begun and have no `realised` average.
     """
     if not isinstance(model, AbstractModel):
         raise InputError(f"price_book takes a model first, not a {type(model).__name__}.")
     parsed = read_book(book)
-    results = book_results(model, parsed, greeks=greeks)
+    parts = groups(model, parsed, Periods.of(time_zone, holidays, fixings))
+    results = book_results(model, parsed, parts, greeks, monte_carlo, seed)
     if isinstance(book, pd.DataFrame):
         results = results.reindex(range(len(book))).fillna({PROBLEM: "The row is no contract"})
         return joined(book, results)
     return joined(parsed, results)
 
 
-def book_results(model: AbstractModel, book: pd.DataFrame, *, greeks: bool) -> pd.DataFrame:
-    """Return the columns that pricing adds to a book from `read_book`."""
+def book_results(
+    model: AbstractModel,
+    book: pd.DataFrame,
+    parts: Iterable[Group],
+    greeks: bool,
+    monte_carlo: int | None,
+    seed: int,
+) -> pd.DataFrame:
+    """Return the columns that pricing adds to a book from `read_book`, split into `parts`."""
     model.check()
-    columns = {name: np.full(len(book), np.nan) for name in ("model_price", "implied_vol")}
-    columns["method"] = np.full(len(book), "", object)
-    for name in _greek_names(model) if greeks else ():
-        columns[name] = np.full(len(book), np.nan)
-    columns[PROBLEM] = np.full(len(book), "", object)
-    for positions, contract, problem in groups(model, book):
-        found = {PROBLEM: problem} if contract is None else _priced(model, contract, greeks)
-        for name, values in found.items():
-            columns[name][positions] = values
-    return pd.DataFrame(columns, index=book.index)
+    names = ["model_price", *["std_error"] * (monte_carlo is not None), "implied_vol", "method"]
+    names += [*(_greek_names(model) if greeks else ()), PROBLEM]
+    columns = {name: np.full(len(book), np.nan) for name in names}
+    columns |= {name: np.full(len(book), "", object) for name in ("method", PROBLEM)}
+    for positions, contract, problem in parts:
+        found: dict[str, Any] = {PROBLEM: problem}
+        if contract is not None:
+            if monte_carlo is None:
+                valuation = evaluate(model, _on_future(contract))
+            else:
+                valuation = evaluate_monte_carlo(model, contract, paths=monte_carlo, seed=seed)
+            found = _columns(model, contract, valuation, greeks)
+        for name in found.keys() & columns.keys():
+            columns[name][positions] = found[name]
+    results = pd.DataFrame(columns, index=book.index)
+    if "quantity" in book:
+        results.insert(1, "position_value", quantities(book) * columns["model_price"])
+    return results
+
+
+def quantities(book: pd.DataFrame) -> np.ndarray:
+    """Return the number of units of each row; 1 where none is given."""
+    return book["quantity"].fillna(1.0).to_numpy() if "quantity" in book else np.ones(len(book))
 
 
 def joined(book: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
@@ -92,14 +134,16 @@ def _parameter_columns(derivatives: dict[str, Any]) -> dict[str, np.ndarray]:
     return columns
 
 
-def _priced(model: AbstractModel, contract: Contract, greeks: bool) -> dict[str, Any]:
-    valuation = evaluate(model, _on_future(contract))
+def _columns(
+    model: AbstractModel, contract: Contract, valuation: Valuation, greeks: bool
+) -> dict[str, Any]:
     status = np.asarray(valuation.status)
     found: dict[str, Any] = {
         "model_price": valuation.value,
+        "std_error": valuation.error,
         "method": np.where(status == 0, valuation.method, ""),
     }
-    if hasattr(contract, "strike"):
+    if hasattr(contract, "strike") and not isinstance(contract, SpreadOption):
         found["implied_vol"] = volatility_of(valuation, contract, model.offset).value
     if greeks:
         result = sensitivities.greeks(model, contract, strict=False)

@@ -59,6 +59,11 @@ _CONTRACT_TERMS = {
 BOOK_HEADERS = _CONTRACT_TERMS | {
     "underlying_type": ("underlyingtype",),
     "second_expiry": ("secondexpiry",),
+    "second_price": ("secondprice",),
+    "realised": ("reali[sz]ed(average)?",),
+    "fixing_days": ("fixingdays",),
+    "front_month": ("frontmonth",),
+    "time_zone": ("timezone",),
     "quantity": ("quantity", "qty"),
 }
 
