@@ -30,7 +30,7 @@ def _whitener_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
     inverse = whitener(*primals)
     lower = np.tri(len(inverse)) - np.eye(len(inverse)) / 2
     change = inverse @ tangents[0] @ inverse.T
-    return inverse, -(lower * (change + change.T) / 2) @ inverse
+    return inverse, -((change + change.T) / 2 * lower) @ inverse
 
 
 def run_filter(

@@ -1,6 +1,7 @@
 """A history as an objective for the optimiser."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import equinox as eqx
@@ -9,12 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmem._fitting.history.defaults import (
-    default_free,
-    default_limits,
-    default_starts,
-    starts_from,
-)
+from jaxmem._fitting.history.defaults import automatic_setup, setup_from
 from jaxmem._fitting.history.likelihood import Errors, Run, require_constant, run
 from jaxmem._fitting.history.panel import Indices, Panel, arrange
 from jaxmem._fitting.history.records import PriceQuotes, joined, records_of
@@ -46,7 +42,6 @@ from jaxmem._fitting.objective import (
 from jaxmem._fitting.rows import stacked
 from jaxmem._market.quotes import Numbers
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.carma import CarmaModel
 from jaxmem._models.model import Model
 from jaxmem._models.table import replaced
 
@@ -87,28 +82,14 @@ class HistoryObjective(Objective):
         return bool(((self.panel.weight > 0).sum(1) > 1).mean() > 0.1)
 
     def setup(self, request: Request) -> Setup:
-        found, has_curves, start = self.source.value.survey, self._has_curves(), request.start
-        notes, assumed, limits = [], {}, {ERROR: _ERROR_LIMITS}
-        if start is None:
-            starts = default_starts(found, request.rate, request.shift, has_curves)
-            free = default_free(starts[0], has_curves)
-            limits |= default_limits(found)
-            if not has_curves:
-                reason = "One price a date says nothing of the premium, which sets the curve."
-                assumed["premium.initial"] = reason
+        found, has_curves = self.source.value.survey, self._has_curves()
+        if request.start is None:
+            setup = automatic_setup(found, request, has_curves, self.panel.times.size)
         else:
-            require_constant(start)
-            if isinstance(start, CarmaModel) and self.panel.grid.nodes.size > 1:
-                start.check("Q")
-            free = default_free(start, has_curves)
-            starts = starts_from(start, found, free if request.free is None else request.free)
-            if found.harmonics.size and not start.season.cos.size + start.season.sin.size:
-                notes.append(
-                    "The prices look seasonal, but the start has no season. To fit one, give it "
-                    "season.cos and season.sin."
-                )
-        error = Nuisance(np.clip(found.error, *_ERROR_LIMITS))
-        return Setup(starts, free, {ERROR: error}, limits, assumed, tuple(notes))
+            require_constant(request.start)
+            setup = setup_from(request.start, found, request, has_curves)
+        nuisance = {ERROR: Nuisance(np.clip(found.error, *_ERROR_LIMITS))}
+        return replace(setup, nuisance=nuisance, limits={**setup.limits, ERROR: _ERROR_LIMITS})
 
     def score(self, model: AbstractModel, nuisance: Values) -> Score:
         result = self._run(model, nuisance)

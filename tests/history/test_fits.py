@@ -1,0 +1,180 @@
+"""Fits to simulated histories, through `jm.calibrate`."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import jaxmem as jm
+from jaxmem._fitting.history import history_objective
+from jaxmem._fitting.objective import Request
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxmem.JaxmemWarning")
+
+FIRST = np.datetime64("2015-01-07")
+DAYS = 7 * np.arange(260)
+EXPIRIES = 45 * (DAYS[:, None] // 45 + np.arange(1, 9))
+ERROR = 0.002
+TRUTH = jm.Model(
+    40.0,
+    kernel=jm.PowerKernel(0.4, -4.0),
+    noise=jm.Noise(diffusion=0.35),
+    premium=jm.Premium(level=0.02, shock=-1.0, reversion=0.8, memory=-0.8, volatility=0.25),
+    rate=jm.Rate(0.03),
+    season=jm.Season(np.log(40.0), cos=[0.06], sin=[-0.04]),
+    valuation_date=FIRST,
+)
+
+
+def path_of(model):
+    return jm.simulate(model, DAYS / 365, paths=1, measure="P", steps=2000)
+
+
+def futures(path, expiries):
+    at = np.arange(DAYS.size)[:, None]
+    return np.asarray(path.futures(expiries / 365, at=at))[0]
+
+
+def quoted(prices):
+    noisy = prices * np.exp(ERROR * np.random.default_rng(0).standard_normal(prices.shape))
+    dates = np.broadcast_to(FIRST + DAYS[:, None], prices.shape)
+    return jm.CurveQuotes(dates.ravel(), (FIRST + EXPIRIES).ravel(), noisy.ravel())
+
+
+def assert_recovers(fit, truth, names):
+    assert fit.converged
+    true = jm.advance(truth, fit.model.valuation_date).parameters()
+    for name in names:
+        value, std_error, status, _ = fit.parameters[name]
+        assert status == "fitted", name
+        assert np.all(np.abs(value - true[name]) < 3 * std_error), name
+
+
+@pytest.fixture(scope="module")
+def path():
+    return path_of(TRUTH)
+
+
+@pytest.fixture(scope="module")
+def quotes(path):
+    return quoted(futures(path, EXPIRIES))
+
+
+@pytest.fixture(scope="module")
+def fit(quotes):
+    return jm.calibrate(quotes, rate=0.03)
+
+
+def test_the_defaults_find_the_season_and_recover_the_model(fit):
+    names = [name for name in TRUTH.parameters() if name.startswith("kernel.")]
+    names += [f"premium.{key}" for key in ("level", "shock", "reversion", "memory", "volatility")]
+    assert_recovers(fit, TRUTH, [*names, "noise.diffusion", "season.cos", "season.sin"])
+    assert fit.model.season.cos.size == 1
+    assert fit.parameters["kernel.alpha"].std_error < 0.1
+    assert fit.parameters["error.std"].value == pytest.approx(ERROR, rel=0.1)
+    assert fit.without_memory.log_likelihood_gain > 10
+    np.testing.assert_allclose(fit.volatilities.model, fit.volatilities.realised, rtol=0.1)
+
+
+def test_the_filtered_spot_follows_the_simulated_one(fit, path):
+    assert np.std(np.log(fit.states["Spot price"] / np.asarray(path.spot[0]))) < 2 * ERROR
+
+
+def test_the_fitted_model_prices_the_last_curve_as_the_filter_did(fit):
+    last = fit.residuals[fit.residuals.date == fit.residuals.date.max()]
+    assert fit.model.valuation_date == (FIRST + DAYS[-1]).item()
+    prices = jm.price(fit.model, jm.Future(expiry=fit.model.years(last.expiry.to_numpy())))
+    np.testing.assert_allclose(prices, last.model_price, rtol=1e-8)
+    errors = np.log(fit.residuals.model_price / fit.residuals.price)
+    assert fit.metrics["rmse_log_price"] == pytest.approx(np.sqrt((errors**2).mean()))
+
+
+def test_the_price_unit_changes_only_the_level(fit, quotes):
+    cents = jm.calibrate(dataclasses.replace(quotes, price=100 * quotes.price), rate=0.03)
+    assert cents.metrics == pytest.approx(fit.metrics, rel=1e-5)
+    own = fit.model.parameters()
+    own |= {"spot": 100 * own["spot"], "season.level": own["season.level"] + np.log(100)}
+    for name, value in cents.model.parameters().items():
+        np.testing.assert_allclose(value, own[name], rtol=1e-3, atol=1e-5, err_msg=name)
+
+
+def test_errors_that_persist_lower_the_weight_of_the_shape(quotes):
+    shocks = 0.01 * np.random.default_rng(1).standard_normal((DAYS.size, EXPIRIES.max() // 45 + 1))
+    for week in range(1, DAYS.size):
+        shocks[week] = 0.9 * shocks[week - 1] + np.sqrt(1 - 0.9**2) * shocks[week]
+    errors = np.take_along_axis(shocks, EXPIRIES // 45, axis=1).ravel()
+    lasting = dataclasses.replace(quotes, price=50 * np.exp(errors))
+    weight = history_objective([lasting], None, 0.0).shape_weight
+    assert weight == pytest.approx((1 - 0.9**2) / (1 + 0.9**2), abs=0.05)
+    assert history_objective([quoted(np.full(EXPIRIES.shape, 50.0))], None, 0.0).shape_weight == 1
+
+
+def test_delivery_periods_are_filtered_as_the_swaps_that_they_are(path):
+    starts, lengths = 30 * (DAYS[:, None] // 30 + np.array([1, 2, 3, 3, 6])), [7, 30, 30, 91, 365]
+    ends = starts + lengths - 1
+    states = [
+        jm.advance(
+            TRUTH, FIRST + DAYS[week], spot=path.spot[0, week], premium=state[2], state=state[3:]
+        )
+        for week, state in enumerate(np.asarray(path.state[0, :30]))
+    ]
+
+    def swaps(model, week):
+        days = FIRST + starts[week], FIRST + ends[week]
+        return jm.price(model, jm.Swap(jm.Schedule.delivery(*days, model.valuation_date)))
+
+    prices = np.array([swaps(model, week) for week, model in enumerate(states)])
+    columns = np.broadcast_arrays(DAYS[:30, None], starts[:30], ends[:30])
+    periods = jm.DeliveryQuotes(*(FIRST + each.ravel() for each in columns), prices.ravel())
+    fit = jm.calibrate(periods, start=TRUTH, free=[])
+    assert fit.metrics["rmse_log_price"] < 2e-4
+    assert fit.model.spot == pytest.approx(states[-1].spot, rel=1e-3)
+    np.testing.assert_allclose(swaps(fit.model, 29), fit.residuals.model_price[-5:], rtol=1e-5)
+
+
+def test_the_papers_model_with_jumps_is_recovered_from_a_distant_start():
+    truth = jm.Model(
+        1.0,
+        kernel=jm.PowerKernel(0.3, -10.0),
+        noise=jm.Noise(diffusion=0.25),
+        jumps=jm.MertonJumps(8.0, -0.08, 0.12),
+        premium=jm.Premium(shock=-0.2),
+        valuation_date=FIRST,
+    )
+    start = {"kernel.alpha": 0.6, "kernel.scale": -2.0, "premium.shock": -0.05}
+    start |= {"noise.diffusion": 0.35, "jumps.intensity": 2.0, "jumps.mean": 0.0, "jumps.std": 0.2}
+    history = quoted(futures(path_of(truth), EXPIRIES))
+    fit = jm.calibrate(history, start=truth.replace(start), compare=False)
+    assert_recovers(fit, truth, start)
+    assert fit.model.premium.memory is None, "the paper's tie is kept"
+
+
+def test_a_carma_model_is_fitted_to_shifted_spot_prices():
+    truth = jm.CarmaModel(
+        carma=jm.Carma([6.0, 60.0], [15.0, 1.0], volatility=0.3),
+        season=jm.Season(np.log(50.0)),
+        shift=45.0,
+        valuation_date=FIRST,
+    )
+    spot = np.asarray(path_of(truth).spot[0])
+    assert spot.min() < 0
+    start = truth.replace({"carma.ar": [3.0, 30.0], "carma.volatility": 0.2})
+    fit = jm.calibrate(jm.SpotQuotes(FIRST + DAYS, spot), start=start)
+    assert_recovers(fit, truth, ["carma.ar", "carma.volatility", "season.level"])
+    assert fit.model.spot == pytest.approx(spot[-1], abs=0.05)
+
+
+def test_a_few_dates_do_not_set_the_volatility_or_a_kernel(quotes):
+    few = quotes.select(quotes.date < FIRST + 21)
+    request = Request(None, few.date.max().item(), 0.03, None, None)
+    setup = history_objective([few], None, 0.0).setup(request)
+    assert setup.starts[0].kernel is None
+    assert "noise.diffusion" in set(setup.assumed) - set(setup.free)
+
+
+def test_weekly_oil_is_fitted_closely_with_its_realised_volatilities(market_data):
+    fit = jm.calibrate(market_data / "curve_wti_weekly_1990_1995.csv")
+    assert fit.converged
+    assert fit.metrics["rmse_log_price"] <= 0.0070
+    found = fit.volatilities.set_index("maturity").loc[[1 / 12, 0.5, 1.0, 2.0]]
+    np.testing.assert_allclose(found.model, found.realised, rtol=0.2)
