@@ -70,6 +70,16 @@ def test_rows_that_cannot_be_priced_leave_the_rest(price):
         assert f"book.csv, {message}" in result.stderr
 
 
+def test_risk_sums_by_quantity_and_counts_what_is_left_out(price):
+    risk = table(price(BOOK + "late,call,2,1,90,\n", "--risk", exit_code=1))
+    total = risk.set_index(["measure", "month"])["total"]
+    assert total["value", "all"] == pytest.approx(80 * np.exp(0.025) - 2 * CALL)
+    delta = -2 * BOND * norm.cdf(D1)
+    expected = {"all": 1 + delta, "2031-09": 1, "2032-09": delta}
+    assert total["delta"].to_dict() == pytest.approx(expected)
+    assert total["rows_not_priced", "all"] == 1
+
+
 def test_swaps_average_futures(price):
     book = "type,delivery_start,delivery_end\nswap,2031-03-29,2031-03-30\n"
     priced = table(price(book, "--time-zone", "Europe/Berlin"))

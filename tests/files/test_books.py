@@ -145,6 +145,11 @@ def test_bad_books_are_refused(text, message):
         jm.read_book(io.StringIO(text))
 
 
+def test_a_failed_look_up_is_announced():
+    with pytest.warns(jm.JaxmemWarning, match="'quantity' is marked as missing.*in row 3,"):
+        jm.read_book(io.StringIO("type,expiry,quantity\nbond,1,\nbond,1,#N/A\n"))
+
+
 def test_a_mistyped_column_is_announced():
     with pytest.warns(jm.JaxmemWarning, match="'underlyng_expiry' is passed through"):
         jm.read_book(io.StringIO("type,expiry,strike,underlyng_expiry\ncall,1,80,2\n"))

@@ -43,5 +43,5 @@ def demo(output: Path) -> None:
         f"  jaxmem calibrate {' '.join(_QUOTES)} --rate {_RATE} -o .\n"
         f"  jaxmem price model.toml {_BOOK} --greeks -o prices.csv"
     )
-    if not fit.converged or (book[PROBLEM] != "").any():
+    if not fit.converged or any(book[PROBLEM]):
         sys.exit(INCOMPLETE)

@@ -19,6 +19,7 @@ _REASONS_TOLD = 10
 @click.argument("model_file", metavar="MODEL", type=PATH)
 @click.argument("book_file", metavar="BOOK", type=PATH)
 @click.option("--greeks", is_flag=True, help="Add delta, gamma, vega, theta and d_<parameter>.")
+@click.option("--risk", is_flag=True, help="In place of the rows: totals, and delta by month.")
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="Write to a .csv or .xlsx file.")
 @click.option(
     "--monte-carlo",
@@ -47,6 +48,7 @@ def price(
     model_file: Path,
     book_file: Path,
     greeks: bool,
+    risk: bool,
     output: Path | None,
     monte_carlo: int | None,
     seed: int,
@@ -64,12 +66,16 @@ def price(
         call,0.5,0.55,80
         future,1,,
     """
+    if risk and monte_carlo:
+        raise click.UsageError(
+            "--risk takes derivatives of the default prices; drop --monte-carlo."
+        )
     protect_inputs([output], [model_file, book_file, fixings])
     start_jax()
-    from .._files.book_contracts import groups
     from .._files.book_file import read_book
     from .._files.book_periods import Periods
     from .._files.book_pricing import PROBLEM, book_results, joined
+    from .._files.book_totals import risk_table
     from .._files.model_reader import load_model
     from .._files.quote_file import read_quotes
     from .tables import print_table, save_table
@@ -77,14 +83,19 @@ def price(
     model, book = load_model(model_file), read_book(book_file, **reading)
     shared = {name: reading[name] for name in ("decimal", "day_first")}
     history = None if fixings is None else read_quotes(fixings, kind="spot", **shared)
-    parts = list(groups(model, book, Periods.of(time_zone, holidays or (), history)))
-    results = book_results(model, book, parts, greeks, monte_carlo, seed)
-    if output is None:
-        print_table(joined(book, results))
+    periods = Periods.of(time_zone, holidays or (), history)
+    results = book_results(model, book, periods, greeks or risk, monte_carlo, seed)
+    failed = results[PROBLEM] != ""
+    problems = results.loc[failed, PROBLEM]
+    if risk:
+        table = risk_table(model, book.loc[~failed], periods, len(problems))
     else:
-        save_table(joined(book, results), output)
+        table = joined(book, results)
+    if output is None:
+        print_table(table)
+    else:
+        save_table(table, output)
         tell(f"Wrote {output}.")
-    problems = results.loc[results[PROBLEM] != "", PROBLEM]
     if len(problems):
         _tell_problems(book_file.name, problems)
         sys.exit(INCOMPLETE)

@@ -168,7 +168,7 @@ def _period_terms(
     if product := str(first["front_month"]):
         if not is_average:
             raise InputError(f"front_month does not apply to {kind.name}: clear it")
-        found["roll"] = roll(model, product, rows[_PERIOD[1]].max())
+        found["roll"] = roll(model, product, rows[_PERIOD[1]].to_numpy().max())
     on_spot = not product and "underlying_expiry" not in terms
     if "realised" in kind.optional and "realised" not in terms and on_spot and first["dated"]:
         found["realised"] = periods.realised(model, schedule)

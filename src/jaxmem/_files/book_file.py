@@ -71,6 +71,7 @@ def read_book(
     for column, header in enumerate(table.headers):
         if column in names:
             kept[column] = _parsed(table, names[column])
+            _note_missing_marks(table, names[column])
         elif clean(header) or any(map(clean, table.cells[:, column])):
             kept[column] = table.cells[:, column]
             _note_near_miss(table, clean(header))
@@ -109,6 +110,17 @@ def _times(table: Table, name: str) -> tuple[Dates, Numbers]:
         "is too large for a time in years. Give years such as 0.5, or a date such as 2025-03-31.",
     )
     return only(~is_years).dates(name, TIME_COLUMNS), years
+
+
+def _note_missing_marks(table: Table, name: str) -> None:
+    """A failed look-up such as #N/A would otherwise take the column's default unseen."""
+    blank = ~table.has(name)
+    marked = [bool(clean(cell).strip("-")) for cell in table.cells[blank, table.fields[name]]]
+    if any(marked):
+        table.note(
+            f"Column {messages.quoted(table.header(name))} is marked as missing (NaN or N/A) in "
+            f"{messages.rows(table.rows[blank][marked])}, and was read as blank."
+        )
 
 
 def _note_near_miss(table: Table, header: str) -> None:

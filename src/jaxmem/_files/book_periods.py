@@ -27,7 +27,7 @@ class Periods:
     fixings: SpotQuotes | None
 
     @classmethod
-    def of(cls, time_zone: str, holidays: Any, fixings: SpotQuotes | Source | None) -> Self:
+    def of(cls, time_zone: str, holidays: Any, fixings: Quotes | Source | None) -> Self:
         """Check a caller's settings, and read the fixings if they are a file."""
         days = as_dates(holidays, "Each holiday").ravel()
         hours(days, time_zone)  # Refuses an unknown zone once, not row by row.

@@ -1,7 +1,6 @@
 """Pricing a book, row by row."""
 
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from .._pricing.implied import volatility_of
 from .._pricing.price import Valuation, evaluate
 from .._pricing.simulated_value import evaluate_monte_carlo
 from .._pricing.status import Status
-from .book_contracts import Group, groups
+from .book_contracts import groups
 from .book_file import read_book
 from .book_periods import Periods
 from .table_reader import Source
@@ -57,8 +56,8 @@ def price_book(
     if not isinstance(model, AbstractModel):
         raise InputError(f"price_book takes a model first, not a {type(model).__name__}.")
     parsed = read_book(book)
-    parts = groups(model, parsed, Periods.of(time_zone, holidays, fixings))
-    results = book_results(model, parsed, parts, greeks, monte_carlo, seed)
+    periods = Periods.of(time_zone, holidays, fixings)
+    results = book_results(model, parsed, periods, greeks, monte_carlo, seed)
     if isinstance(book, pd.DataFrame):
         results = results.reindex(range(len(book))).fillna({PROBLEM: "The row is no contract"})
         return joined(book, results)
@@ -68,18 +67,18 @@ def price_book(
 def book_results(
     model: AbstractModel,
     book: pd.DataFrame,
-    parts: Iterable[Group],
+    periods: Periods,
     greeks: bool,
     monte_carlo: int | None,
     seed: int,
 ) -> pd.DataFrame:
-    """Return the columns that pricing adds to a book from `read_book`, split into `parts`."""
+    """Return the columns that pricing adds to a book from `read_book`."""
     model.check()
     names = ["model_price", *["std_error"] * (monte_carlo is not None), "implied_vol", "method"]
     names += [*(_greek_names(model) if greeks else ()), PROBLEM]
     columns = {name: np.full(len(book), np.nan) for name in names}
     columns |= {name: np.full(len(book), "", object) for name in ("method", PROBLEM)}
-    for positions, contract, problem in parts:
+    for positions, contract, problem in groups(model, book, periods):
         found: dict[str, Any] = {PROBLEM: problem}
         if contract is not None:
             if monte_carlo is None:

@@ -68,7 +68,9 @@ class _Quotes:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns that are present, by name; `pandas.DataFrame` accepts the result."""
-        names = [field.name for field in sorted(fields(self), key=lambda field: field.kw_only)]
+        names = [
+            field.name for field in sorted(fields(self), key=lambda field: field.kw_only is True)
+        ]
         return {
             name: getattr(self, name)
             for name in names
