@@ -132,6 +132,8 @@ def calibrate(
     starts = None if starts is None else _count(starts, "starts", 1)
     max_steps, shift = _count(max_steps, "max_steps", 0), _shift(shift, model)
     data = sort_quotes(sets, shift or 0.0, drop_nonpositive)
+    if (held_rate := fixed.get("rate.initial")) is not None:
+        rate = held_rate
     short_rate, assumed = _rate(rate, model, data)
     request = Request(None, data.date, short_rate, shift, names)
     if model is not None:

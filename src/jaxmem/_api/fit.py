@@ -133,7 +133,8 @@ class Fit:
                 "Sensitivities do not follow a fit of jumps to a history, which has two stages. "
                 "Calibrate again with start=fit.model and the jumps fixed, and ask that fit."
             )
-        contracts, quantities = [book], [quantity]
+        contracts: Sequence[Any] = [book]
+        quantities = [quantity]
         if isinstance(book, Sequence):
             many = isinstance(quantity, Sequence) or np.ndim(quantity) > 0
             contracts, quantities = book, quantity if many else [quantity] * len(book)
@@ -142,7 +143,7 @@ class Fit:
 
         def value(model: AbstractModel) -> Array:
             pairs = zip(contracts, quantities, strict=True)
-            return jnp.stack([(price(model, c) * np.asarray(q)).sum() for c, q in pairs]).sum()  # pyright: ignore
+            return jnp.stack([(price(model, c) * np.asarray(q)).sum() for c, q in pairs]).sum()
 
         table = pd.DataFrame(quote_sensitivities(*self._stages[0], value))
         names = [

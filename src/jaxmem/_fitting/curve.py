@@ -34,11 +34,16 @@ from jaxmem._pricing.price import evaluate
 
 _RESOLUTION = FAST._replace(doublings=10, even_steps=8, panels=2, order=16)
 _WORST_ERROR = 1e-4  # a model whose log prices are less certain is rejected
+_SIZE = 128  # most curves are padded to this, and so share one compiled program
 _MONTH, _STRETCH, _NODES = 28, 62, 5  # days, days, and nodes in each stretch of a period
 
 _FADING = (
     "A curve does not show how volatility falls with maturity. It is taken to fall to about "
     "0.6 of the spot's, at the speed at which the curve flattens"
+)
+_PERIODS = (
+    "Periods shorter than four weeks count in proportion to their length, since the model has no "
+    "weekly pattern. rmse_log_price counts every quote alike. To reprice each one, use jm.pin."
 )
 _ASSUMED = {
     "noise.diffusion": "A curve says almost nothing of volatility; this is typical of crude oil",
@@ -138,7 +143,8 @@ class CurveObjective(Objective):
         prices = self._average(np.asarray(evaluate(model, Future(self.times)).value))
         residuals = np.log((prices + model.offset) / (rows["price"] + model.offset))
         rows = rows | {"model_price": prices, "residual": residuals}
-        return Findings(model, {"rmse_log_price": rmse(residuals)}, rows)
+        notes = (_PERIODS,) * ("delivery_start" in rows and "weight" not in rows)
+        return Findings(model, {"rmse_log_price": rmse(residuals)}, rows, notes=notes)
 
     def unidentified(self, name: str, model: AbstractModel) -> Unidentified | None:
         if name.startswith(("noise.", "jumps.")) or name.endswith(".volatility"):
@@ -170,11 +176,11 @@ def curve_objective(
     owners = np.repeat(np.arange(len(times)), [each.size for each in times])
     rows = stacked([rows_of(each) for each in quotes])
     arrays: list[Any] = [
-        padded(np.concatenate(times)),
-        padded(np.concatenate(shares), fill=0.0),
-        padded(owners),
-        padded(rows["price"]),
-        padded(np.concatenate([_weights(each, shift) for each in quotes]), fill=0.0),
+        padded(np.concatenate(times), _SIZE),
+        padded(np.concatenate(shares), _SIZE, fill=0.0),
+        padded(owners, _SIZE),
+        padded(rows["price"], _SIZE),
+        padded(np.concatenate([_weights(each, shift) for each in quotes]), _SIZE, fill=0.0),
         np.asarray(float(robust)),
     ]
     return CurveObjective(*arrays, rows=Host(rows))

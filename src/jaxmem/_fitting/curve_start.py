@@ -1,5 +1,8 @@
 """The automatic start for one curve: a two-factor model, from a linear fit to the log prices."""
 
+# Tables convert plain numbers, which their annotations do not show.
+# pyright: reportArgumentType=false
+
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -58,7 +61,8 @@ def best_shape(
         target = logs - average(_convexity(times, speed))
         found = np.linalg.lstsq(design * root[:, None], target * root, rcond=1e-9)[0]
         error = np.sqrt(np.mean((root * (design @ found - target)) ** 2))
-        return Shape(speed, found[:terms], *found[terms:].reshape(2, -1), error)
+        cos, sin = found[terms:].reshape(2, -1)
+        return Shape(speed, found[:terms], cos, sin, error)
 
     def information(shape: Shape) -> float:
         return count * np.log(shape.error + 1e-6) + shape.cos.size * np.log(count)

@@ -93,6 +93,12 @@ def _joined(sets: Sequence[OptionQuotes]) -> OptionQuotes:
     return OptionQuotes(**columns)
 
 
+def _as_futures(spot: SpotQuotes) -> CurveQuotes:
+    """A spot price is a future that expires on its date."""
+    columns: dict[str, Any] = spot.columns()
+    return CurveQuotes(expiry=spot.date, **columns)
+
+
 def sort_quotes(quotes: Sequence[Quotes], shift: float, drop_nonpositive: bool) -> Data:
     """The usable quotes by kind. Raises if any is invalid, or if none is left."""
     kept, aside = [], []
@@ -115,12 +121,7 @@ def sort_quotes(quotes: Sequence[Quotes], shift: float, drop_nonpositive: bool) 
             "are earlier. Keep one date with read_quotes(..., date=...) (--date), and no prices "
             "after it."
         )
-    if dates.size == 1:  # a spot price is a future that expires today
-        prices = [
-            CurveQuotes(expiry=each.date, **each.columns())
-            if isinstance(each, SpotQuotes)
-            else each  # pyright: ignore
-            for each in prices
-        ]
+    if dates.size == 1:
+        prices = [_as_futures(each) if isinstance(each, SpotQuotes) else each for each in prices]
     joined = _joined(options) if options else None
     return Data(tuple(prices), joined, dates[-1].item(), dates.size > 1, stacked(aside))

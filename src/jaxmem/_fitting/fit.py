@@ -92,7 +92,7 @@ def _later_stage(
     if len(before.problem.objectives) > 1:
         return None
     model, nuisance = before.values()
-    (earlier,) = before.problem.objectives
+    earlier = before.problem.objectives[0]
     if (objective := earlier.next_stage(model, nuisance)) is None:
         return None
     setup = objective.setup(request._replace(start=model))

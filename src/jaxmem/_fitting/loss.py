@@ -6,6 +6,7 @@ most fits take to run.
 """
 
 import functools
+import operator
 from collections.abc import Generator, Sequence
 from typing import Any, NamedTuple
 
@@ -67,10 +68,9 @@ class Program:
         results = []
         for first in range(0, len(vectors), self.lanes):
             rows = np.minimum(first + np.arange(self.lanes), len(vectors) - 1)
-            score, gradient = jax.device_get(self.traced(vectors[rows]))
+            batch = jax.device_get(self.traced(vectors[rows]))
             for lane in range(self.lanes):
-                own = Score(*(None if part is None else part[lane] for part in score))
-                results.append((own, gradient[lane]))
+                results.append(jax.tree.map(operator.itemgetter(lane), batch))
         return results[: len(vectors)]
 
 

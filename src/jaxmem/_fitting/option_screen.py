@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmem._fitting.least_squares import padded
+from jaxmem._fitting.least_squares import padded, rmse
 from jaxmem._market.quotes import OptionQuotes, years
 from jaxmem._pricing.implied import implied_volatility
 from jaxmem._pricing.status import Status
@@ -90,7 +90,7 @@ def parity_rate(quotes: OptionQuotes) -> float | None:
         model = forward * np.exp(-rate * time)
         information = np.sum((time * model) ** 2) + 1e-300
         rate = float(np.clip(rate + (model - gap) @ (time * model) / information, -1, 1))
-    error = np.std(gap - forward * np.exp(-rate * time)) / np.sqrt(information)
+    error = rmse(gap - forward * np.exp(-rate * time)) / np.sqrt(information)
     return round(rate, 6) if error < 1e-3 and -0.02 < rate < 0.25 else None
 
 

@@ -1,5 +1,8 @@
 """The automatic start for options: two factors, Kou's jumps, and steps if they are seasonal."""
 
+# Tables convert plain numbers, which their annotations do not show.
+# pyright: reportArgumentType=false
+
 import dataclasses
 from typing import NamedTuple
 
@@ -104,7 +107,10 @@ def _seasonal_setup(model: Model, term: Term, request: Request) -> Setup:
     )
     free = (*_DYNAMICS, "noise.scale", "jumps.activity", "jumps.p_up", "jumps.decay_down")
     free += tuple(f"season.amplitude[{index}]" for index in range(maturities.size - 1))
-    note = "Volatility is seasonal, so its level, and the size and the activity of shocks, step."
+    note = (
+        "Volatility is seasonal or uneven across expiries, so its level steps, as do the size and "
+        "the activity of shocks. Options that expire long before their future are extrapolated."
+    )
     limits = _LIMITS | _SEASONAL_LIMITS if request.free is None else {}
     return Setup((model,), free, limits=limits, notes=(note,))
 

@@ -1,6 +1,7 @@
 """Plots of futures, delivery-period and spot prices against the model's."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ def _price_rows(result: Result) -> pd.DataFrame:
     rows = pd.DataFrame(result.residuals)
     if "strike" in rows:
         rows = rows.loc[rows["strike"].isna()]
+    if rows.empty:
+        return rows
     for name, own in (("first", "delivery_start"), ("last", "delivery_end")):
         sources = [column for column in (own, "expiry", "date") if column in rows]
         rows[name] = rows[sources].bfill(axis=1).iloc[:, 0]
@@ -29,7 +32,7 @@ def _price_rows(result: Result) -> pd.DataFrame:
 
 def _curve(axes: Axes, rows: pd.DataFrame, *, labelled: bool = True, size: float = 3.5) -> None:
     market, model = ("Market", "Model") if labelled else ("", "")
-    if (rows["last"] > rows["first"]).any():
+    if np.any(rows["last"] > rows["first"]):
         half = pd.Timedelta(hours=12)
         span = (rows["first"] - half, rows["last"] + half)
         axes.hlines(rows["price"], *span, color=MARKET, linewidth=1.6, label=market)
@@ -90,13 +93,13 @@ def _history_residuals(rows: pd.DataFrame) -> Plot:
     def draw(figure: FigureBase) -> None:
         by_date, by_maturity = figure.subplots(1, 2, width_ratios=(1.6, 1))
         parts = rows.assign(square=rows["residual"] ** 2)
-        daily = parts.groupby("date")[["square"]].mean()
+        daily: Any = parts.groupby("date")[["square"]].mean()
         by_date.plot(daily.index, 100 * daily["square"] ** 0.5, color=MODEL, linewidth=0.8)
         by_date.set_ylim(bottom=0)
         tidy(by_date, "Date", "RMSE of log prices (%)")
         date_axis(by_date)
         bins = (parts["years"].rank(pct=True) * _MATURITY_BINS).clip(upper=_MATURITY_BINS - 1) // 1
-        means = parts.groupby(bins)[["years", "square", "residual"]].mean()
+        means: Any = parts.groupby(bins)[["years", "square", "residual"]].mean()
         by_maturity.axhline(0, color=FAINT, linewidth=0.8)
         by_maturity.plot(
             means["years"], 100 * means["square"] ** 0.5, "o-", c=MODEL, ms=3, label="RMSE"
@@ -112,12 +115,12 @@ def _history_residuals(rows: pd.DataFrame) -> Plot:
 
 def price_plots(result: Result) -> Iterator[Plot]:
     """The plots that suit the fitted prices."""
-    if not result.residuals or (rows := _price_rows(result)).empty:
+    if (rows := _price_rows(result)).empty:
         return
     last = rows.loc[rows["date"] == rows["date"].max()]
     if len(last) == len(rows):
         yield _one_date(rows)
-    elif (rows["last"] == rows["date"]).all():
+    elif np.all(rows["last"] == rows["date"]):
         yield _spot_history(rows)
     else:
         yield _history(rows)
