@@ -78,6 +78,8 @@ def test_risk_sums_by_quantity_and_counts_what_is_left_out(price):
     expected = {"all": 1 + delta, "2031-09": 1, "2032-09": delta}
     assert total["delta"].to_dict() == pytest.approx(expected)
     assert total["rows_not_priced", "all"] == 1
+    nothing = table(price("type,expiry\ncall,1\n", "--risk", exit_code=1))
+    assert nothing["total"].tolist() == [0, 0, 0, 0, 0, 1]
 
 
 def test_swaps_average_futures(price):
@@ -115,7 +117,7 @@ def test_a_dataframe_keeps_its_columns_and_index(price):
 
 
 def test_a_terminal_gets_short_numbers_and_no_control_codes():
-    text = aligned(pd.DataFrame({"id": ["\x1b[31mred"], "price": [np.pi], "empty": [np.nan]}))
+    text = aligned(pd.DataFrame({"id": ["\x1b[31mred"], "price": [np.pi], "empty": [None]}))
     assert text.split() == ["id", "price", "0", "[31mred", "3.14159"]
 
 

@@ -145,6 +145,11 @@ def test_bad_books_are_refused(text, message):
         jm.read_book(io.StringIO(text))
 
 
+def test_a_column_with_the_name_of_another_field_is_kept():
+    book = jm.read_book(io.StringIO("type,kind,expiry\nOTC,bond,1\n"), columns={"type": "kind"})
+    assert book.to_dict("list") == {"input_type": ["OTC"], "type": ["bond"], "expiry": [1]}
+
+
 def test_a_failed_look_up_is_announced():
     with pytest.warns(jm.JaxmemWarning, match="'quantity' is marked as missing.*in row 3,"):
         jm.read_book(io.StringIO("type,expiry,quantity\nbond,1,\nbond,1,#N/A\n"))

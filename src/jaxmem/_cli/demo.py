@@ -18,7 +18,7 @@ _RATE = 0.04
 @click.command()
 @click.option("-o", "--output", type=FOLDER, default="jaxmem-demo", show_default=True)
 def demo(output: Path) -> None:
-    """Calibrate to a simulated sample, price a book with Greeks, and write a report."""
+    """Calibrate, price and report on a simulated sample."""
     tell(
         "Fitting simulated futures and options, not market data. A first run compiles for a while."
     )

@@ -36,7 +36,10 @@ _MAX_VALUES = 10_000_000
 @click.option("--seed", type=SEED, metavar="N", default=0)
 @click.option("-o", "--output", type=FOLDER, default="jaxmem-paths", show_default=True)
 def simulate(model_file: Path, horizon: str, points: int, output: Path, **settings: Any) -> None:
-    """Simulate the spot price; write paths.csv, quantiles.csv and fan.png."""
+    """Simulate paths, and draw a fan chart.
+
+    The output folder gets the spot price in paths.csv, quantiles.csv and fan.png.
+    """
     if settings["paths"] * points > _MAX_VALUES:
         raise InputError(
             f"--paths times --points is more than the limit of {_MAX_VALUES:,} prices. "

@@ -45,6 +45,8 @@ def aligned(frame: pd.DataFrame) -> str:
 
 
 def _shown(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
     if isinstance(cell, float):
-        return "" if pd.isna(cell) else f"{cell + 0.0:.6g}"
+        return f"{cell + 0.0:.6g}"
     return "".join(letter if letter.isprintable() else " " for letter in str(cell))

@@ -92,7 +92,7 @@ def _terms(model: AbstractModel, book: pd.DataFrame) -> pd.DataFrame:
         terms[name] = _column(book, name, "")
     for name in _NUMBERS:
         column = _column(book, name, np.nan)
-        is_date = np.array([isinstance(cell, datetime.date) for cell in column])
+        is_date = np.array([isinstance(cell, datetime.date) for cell in column], bool)
         numbers = np.where(is_date, np.nan, column).astype(float)
         if is_date.any():
             if model.valuation_date is None:

@@ -74,9 +74,10 @@ def read_book(
             _note_missing_marks(table, names[column])
         elif clean(header) or any(map(clean, table.cells[:, column])):
             kept[column] = table.cells[:, column]
+            names[column] = f"input_{header}" if header in table else header
             _note_near_miss(table, clean(header))
     book = pd.DataFrame(kept, index=pd.Index(table.rows))
-    book.columns = [names.get(column, table.headers[column]) for column in kept]
+    book.columns = [names[column] for column in kept]
     messages.announce(table.source, table.notes)
     return book
 
