@@ -164,7 +164,7 @@ class HistoryObjective(Objective):
                 "Add a history of futures curves.",
             )
         if name == ERROR:
-            return Unidentified("The model's own shocks explain every move.", "None is needed.")
+            return Unidentified("The model's own shocks explain every move.", "It does no harm.")
         if name.startswith("kernel.") or name in ("premium.memory", "season.level"):
             return Unidentified(
                 "The history shows too little pull from past prices to set it.",

@@ -25,6 +25,7 @@ class Realised(NamedTuple):
     volatility: Data
     lags: Data  # (maturities, lags): where those contracts were, on average
     gaps: Data  # (maturities, gaps): how often each gap occurs, over their total length
+    coverage: Data  # the share of the dates that gave a change
 
 
 def realised_in(panel: Panel, shift: float) -> Realised:
@@ -42,8 +43,10 @@ def realised_in(panel: Panel, shift: float) -> Realised:
             volatility = np.sqrt(((logs - earlier)[picked] ** 2).sum() / years)
             lags = np.bincount(panel.lag[picked].ravel(), panel.share[picked].ravel(), lag_count)
             gaps = np.bincount(gap, minlength=panel.gaps.size)
-            rows.append((months / 12, volatility, lags / dates.size, gaps / years))
-    shapes = (-1,), (-1,), (-1, lag_count), (-1, panel.gaps.size)
+            rows.append(
+                (months / 12, volatility, lags / dates.size, gaps / years, dates.size / len(logs))
+            )
+    shapes = (-1,), (-1,), (-1, lag_count), (-1, panel.gaps.size), (-1,)
     return Realised(*(np.reshape([row[k] for row in rows], s) for k, s in enumerate(shapes)))
 
 
@@ -57,7 +60,8 @@ def model_volatility(realised: Realised, loadings: Array, transition: Transition
 def excess_penalty(realised: Realised, model: Array) -> Array:
     """A cost for each date, which is 0 unless a volatility is well above the realised one."""
     excess = jnp.log(model / (_CEILING * jnp.maximum(realised.volatility, 1e-3)))
-    return _FIRMNESS * (jnp.maximum(excess, 0) ** 2).sum()
+    # A contract listed for only part of the history may have missed its wildest years.
+    return _FIRMNESS * (jnp.maximum(excess, 0) ** 2 * (realised.coverage > 0.9)).sum()
 
 
 def volatility_warnings(found: Volatilities) -> tuple[str, ...]:
