@@ -12,7 +12,7 @@ from jaxmem._fitting.data import Data
 from jaxmem._fitting.least_squares import rmse
 from jaxmem._fitting.objective import Findings, Request, Setup
 from jaxmem._fitting.plan import joint_setup, objectives_for
-from jaxmem._fitting.result import Comparison, Estimate, Result
+from jaxmem._fitting.result import FILTERED, Comparison, Estimate, Result
 from jaxmem._fitting.rows import stacked
 from jaxmem._fitting.stage import Effort, Solution, assess, pose, search
 from jaxmem._fitting.uncertainty import Uncertainty
@@ -115,8 +115,14 @@ def _estimates(stages: Sequence[Stage], model: AbstractModel) -> dict[str, Estim
     layout = Layout.of(model, nuisance)
     free = {name: e for stage in stages for name, e in verdicts.estimates_of(*stage).items()}
     values = zip(layout.entries(), layout.flatten(model, nuisance).tolist(), strict=True)
-    fixed = Estimate(np.nan, np.nan, "fixed")
-    return {entry: free.get(entry, fixed)._replace(value=value) for entry, value in values}
+    fixed, last = Estimate(np.nan, np.nan, "fixed"), stages[-1][0]
+    searched = dict(zip(last.problem.layout.entries(), last.vector.tolist(), strict=True))
+    estimates = {}
+    for entry, value in values:
+        is_state = entry not in free and entry not in nuisance and value != searched.get(entry)
+        estimate = fixed._replace(note=FILTERED) if is_state else free.get(entry, fixed)
+        estimates[entry] = estimate._replace(value=value)
+    return estimates
 
 
 def _correlation(stages: Sequence[Stage], names: Sequence[str]) -> np.ndarray:

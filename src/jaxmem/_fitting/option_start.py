@@ -139,7 +139,8 @@ def option_setup(term: Term, front: float, request: Request) -> Setup:
     jumps = _jumps(volatility, float(np.median(term.expiry))) if smile else None
     if (start := request.start) is not None:
         if request.automatic and isinstance(start, Model) and start.jumps is None and smile:
-            return Setup((dataclasses.replace(start, jumps=jumps),), _KOU, limits=_LIMITS)
+            limits = {name: _LIMITS[name] for name in _KOU if name in _LIMITS}
+            return Setup((dataclasses.replace(start, jumps=jumps),), _KOU, limits=limits)
         return Setup((start,), _free_in(start, term))
     premium = Premium(-request.rate, reversion=0.0)
     if terms > 1:

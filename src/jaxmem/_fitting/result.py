@@ -11,6 +11,8 @@ from jaxmem._models.base import AbstractModel
 
 Status = Literal["fitted", "fixed", "at_bound", "not_identified"]
 
+FILTERED = "A state, filtered from the quotes up to the last date."
+
 
 class Estimate(NamedTuple):
     """One parameter, or one entry of a list. The value of one that is not identified is arbitrary.

@@ -138,12 +138,17 @@ def search(problem: Problem, effort: Effort, task: str = "Fitting") -> Solution:
 
 
 def assess(solution: Solution, effort: Effort) -> tuple[Solution, Uncertainty]:
-    """The uncertainty; and the solution, with entries that have no effect back at their starts."""
+    """The solution, tidied, and its uncertainty.
+
+    Where it costs nothing, entries with no effect go back to their starts, and those next to a
+    bound go onto it.
+    """
     problem, loss, descent = solution
-    found = uncertainty(loss, descent.point, lambda p: effort.progress("Standard errors", p))
-    if found.idle.any():
-        x = np.where(found.idle, loss.coordinates.of(problem.starts[0]), descent.point.x)
-        (back,) = loss([x])
-        if back.loss <= descent.point.loss + 1e-6:
-            return Solution(problem, loss, descent._replace(point=back)), found
-    return solution, found
+    point, coordinates = descent.point, loss.coordinates
+    found = uncertainty(loss, point, lambda p: effort.progress("Standard errors", p))
+    first, folds = coordinates.of(problem.starts[0]), coordinates.folds(point.x)
+    for chosen, x in ((found.idle, first), (found.at_bound, folds)):
+        if chosen.any():
+            (tidy,) = loss([np.where(chosen, x, point.x)])
+            point = tidy if tidy.loss <= point.loss + 1e-6 else point
+    return Solution(problem, loss, descent._replace(point=point)), found

@@ -9,6 +9,7 @@ from scipy import linalg
 from jaxmem._fitting.objective import States, Volatilities
 from jaxmem._fitting.result import Result
 from jaxmem._models.kernels.base import Kernel
+from jaxmem._models.kernels.power import PowerKernel
 from jaxmem._report.style import FAINT, MARKET, MODEL, Plot, date_axis, legend, plain_log_axis, tidy
 
 
@@ -56,6 +57,8 @@ def _kernel(kernel: Kernel, identified: bool) -> Plot:
         tidy(right, "Years since a shock", "Share of the shock that is left, H")
 
     caption = "The weight of the past from a week back, and the log price's response to a shock."
+    if instant and not isinstance(kernel, PowerKernel):
+        caption += f" The kernel also has a point weight of {instant:.3g} at lag 0."
     if not identified:
         caption += " The data do not identify this kernel: it is not an estimate."
     return Plot("Memory", caption, 3.0, draw)

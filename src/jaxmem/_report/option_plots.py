@@ -58,7 +58,12 @@ def _errors(rows: pd.DataFrame) -> Plot:
             date_axis(term)
             legend(term)
 
-    return Plot("Volatility errors", "Every fitted option is shown once.", 3.2, draw)
+    return Plot(
+        "Volatility errors",
+        "The residual of each fitted option, by its distance from the money.",
+        3.2,
+        draw,
+    )
 
 
 def option_plots(result: Result) -> Iterator[Plot]:

@@ -4,7 +4,7 @@ import math
 import textwrap
 from typing import NamedTuple
 
-from jaxmem._fitting.result import Result
+from jaxmem._fitting.result import FILTERED, Result
 from jaxmem._fitting.verdicts import assumption_warnings
 
 _WIDTH = 96
@@ -49,10 +49,11 @@ def metric_rows(metrics: dict[str, float]) -> list[tuple[str, str]]:
 def parameter_rows(result: Result) -> list[Row]:
     """Every entry but those that are fixed at 0. One that is not identified shows no value."""
     rows = []
-    for name, (value, error, status, _) in result.estimates.items():
+    for name, (value, error, status, note) in result.estimates.items():
         if status != "fixed" or value != 0 or name in result.assumed:
             shown = "" if status == "not_identified" else f"{value:.5g}"
             label = "assumed" if name in result.assumed else status.replace("_", " ")
+            label = "filtered" if note == FILTERED else label
             rows.append(Row(name, shown, "" if math.isnan(error) else f"{error:.2g}", label))
     return rows
 
@@ -63,10 +64,11 @@ def memory_verdict(result: Result) -> str | None:
         return None
     gain, extra = plain.log_likelihood_gain, plain.extra_parameters
     verdict = "Memory helps" if gain > _CLEAR_GAIN * extra else "Memory does not help"
-    errors = [row for row in metric_rows(dict(plain.metrics)) if row[0].startswith("RMSE")]
+    rows = metric_rows(dict(plain.metrics))
+    errors = [f"the {label} is {value}" for label, value in rows if label.startswith("RMSE")]
     return (
         f"{verdict} here: the log-likelihood changes by {gain:+.1f} for {extra} more parameters."
-        + "".join(f" Without it, the {label} is {value}." for label, value in errors)
+        + (f" Without it, {' and '.join(errors)}." if errors else "")
         + ("" if plain.converged else " The fit without memory did not converge.")
     )
 
