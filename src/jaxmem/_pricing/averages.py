@@ -24,7 +24,14 @@ from jaxmem._engine.quadrature import Mesh
 from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._engine.transform import Estimate, Exposure
 from jaxmem._numerics.arrays import is_traced, with_value
-from jaxmem._pricing.fixings import Fixings, fixings_of, known_part, loading_on, sum_of_blocks
+from jaxmem._pricing.fixings import (
+    BLOCK,
+    Fixings,
+    fixings_of,
+    known_part,
+    loading_on,
+    sum_of_blocks,
+)
 from jaxmem._pricing.market import Market
 from jaxmem._pricing.method import Method, Plan, Priced
 from jaxmem._pricing.vanilla import european
@@ -32,7 +39,9 @@ from jaxmem._pricing.window import window_mesh
 
 _DAILY_CELLS, _SPARSE_CELLS = 32, 128
 _LONGEST_DAILY_GAP = 5.5 / 365
-_WINDOW_ERROR = 1e-3  # of the time value; see benchmarks/contract_accuracy.py
+# Set from the errors that benchmarks/contract_accuracy.py measures.
+_MESH_ERROR = 1e-3  # of the time value
+_GROUPING_ERROR = 0.01  # of part 2
 
 
 class _Legs(NamedTuple):
@@ -161,7 +170,9 @@ class _Average(Method):
         slack = legs.error + bond.error
         error += slack * jnp.maximum(mean, strike)
         error += jnp.where(doubtful, mean * (2 * gap + abs(fine - coarse - alone[0] + alone[1])), 0)
-        error += _WINDOW_ERROR * (seen[-1] > seen[0]) * (value - intrinsic)
+        grouped = (fixings.count > BLOCK) & (maturities[-1] > maturities[0])
+        error += _MESH_ERROR * (grouped | (seen[-1] > seen[0])) * (value - intrinsic)
+        error += jnp.where(doubtful & grouped, _GROUPING_ERROR * mean * abs(fine - alone[0]), 0)
         settled = jnp.maximum(jnp.where(is_call, 1, -1) * (terms["known"] - terms["strike"]), 0)
         discount = jnp.exp(bond.value)
         return Priced(

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxmem._contracts.averages import AverageOption, Swap, SwapOption
 from jaxmem._contracts.base import Contract
-from jaxmem._contracts.vanilla import Bond, Future
+from jaxmem._contracts.vanilla import Bond, Future, Option
 from jaxmem._errors import InputError
 from jaxmem._market.quotes import DAYS_A_YEAR, Numbers
 from jaxmem._models.base import AbstractModel
@@ -117,6 +117,8 @@ def _deltas(model: AbstractModel, contract: Any, quantity: Any) -> Numbers:
     if times.size == 0:
         return np.zeros((2, 0))
     given = {name: x for name in legs if (x := getattr(contract, name, None)) is not None}
+    if isinstance(contract, Option) and contract.underlying_expiry is None:
+        given = {}  # a quote of the spot is not one of the future that the option depends on
     given = {name: np.broadcast_to(x, quantity.shape) for name, x in given.items()}
     # Pinned to its own futures the model gives the same prices, as functions of those futures.
     knots = np.union1d(0.0, times)
@@ -131,15 +133,7 @@ def _deltas(model: AbstractModel, contract: Any, quantity: Any) -> Numbers:
     in_futures, in_given = jax.grad(value, (0, 1))(futures, given)
     deltas = np.asarray(in_futures)[np.searchsorted(knots, times)]
     for name, slope in in_given.items():
-        if _is_on_the_spot(contract):  # the quote rescales the one future that matters
-            deltas = np.zeros(times.size)
-            at = np.searchsorted(knots, contract.expiry)
-            slope = slope * (futures[0] + model.offset) / (futures[at] + model.offset)
         when, parts = np.broadcast_arrays(legs[name][0], legs[name][1] * slope[..., None])
         place = np.searchsorted(times, when).clip(max=times.size - 1)
         deltas = deltas + np.bincount(place.ravel(), parts.ravel(), times.size)
     return np.stack([times, deltas])
-
-
-def _is_on_the_spot(contract: Any) -> bool:
-    return not hasattr(contract, "schedule") and contract.underlying_expiry is None
