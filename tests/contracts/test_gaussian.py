@@ -3,11 +3,11 @@
 import jax
 import numpy as np
 import pytest
-from contracts.cases import black, gaussian
 from scipy import integrate, optimize
 from scipy.stats import norm
 
 import jaxmem as jm
+from contracts.cases import black, gaussian
 
 BOTH, SIGNS = np.array([[True], [False]]), np.array([[1], [-1]])
 STRIKES = np.array([60.0, 75.0, 90.0, 100.0, 110.0, 130.0, 165.0])

@@ -2,9 +2,9 @@ import dataclasses
 
 import numpy as np
 import pytest
-from contracts.cases import gaussian
 
 import jaxmem as jm
+from contracts.cases import gaussian
 from jaxmem._pricing.risk import delta_by_month
 
 STRIKES = np.array([85.0, 100.0, 120.0])

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from contracts.cases import everything
 
 import jaxmem as jm
+from contracts.cases import everything
 
 STRIKES, CALLS = np.array([1.4, 2.2, 3.6]), np.array([False, True, True])
 MONTH = jm.Schedule.between(0.26, 0.34)

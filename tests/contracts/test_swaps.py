@@ -2,9 +2,9 @@ import warnings
 
 import numpy as np
 import pytest
-from contracts.cases import gaussian
 
 import jaxmem as jm
+from contracts.cases import gaussian
 
 TODAY, BERLIN = "2024-02-10", "Europe/Berlin"
 STARTS = ["2024-02-11", "2024-02-12", "2024-03-01", "2024-04-01", "2024-05-01", "2024-06-01"]

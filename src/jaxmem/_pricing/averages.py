@@ -41,7 +41,6 @@ _DAILY_CELLS, _SPARSE_CELLS = 32, 128
 _LONGEST_DAILY_GAP = 5.5 / 365
 # Set from the errors that benchmarks/contract_accuracy.py measures.
 _MESH_ERROR = 1e-3  # of the time value
-_GROUPING_ERROR = 0.01  # of part 2
 
 
 class _Legs(NamedTuple):
@@ -49,6 +48,7 @@ class _Legs(NamedTuple):
 
     today: Array  # the weighted futures
     loading: Loading
+    scatter: Loading  # the mean square of the fixings' loadings about their run's
     error: Array
     finite: Array
 
@@ -59,11 +59,23 @@ def _legs(market: Market, fixings: Fixings, seen: Array, maturities: Array, node
         amounts = weights * jnp.exp(future.value)
         exposed = amounts[:, None] * (nodes <= seen[index, None])
         error = jnp.where(weights > 0, weights * future.error, 0).sum()
-        return amounts, Loading(*(exposed * x for x in loading)), error, (~future.finite).sum()
+        sums = [Loading(*(exposed * x**power for x in loading)) for power in (1, 2)]
+        return amounts, *sums, error, (~future.finite).sum()
 
-    today, loading, error, infinite = sum_of_blocks(fixings, block)
+    today, loading, squares, error, infinite = sum_of_blocks(fixings, block)
     size = jnp.where(today > 0, today, 1)[:, None]
-    return _Legs(today, Loading(*(x / size for x in loading)), error, infinite == 0)
+    mean = Loading(*(x / size for x in loading))
+    lost = (
+        (x2 - x * m).sum(0) / today.sum() for x2, x, m in zip(squares, loading, mean, strict=True)
+    )
+    return _Legs(today, mean, Loading(*lost), error, infinite == 0)
+
+
+def _hidden(nodes: Nodes, legs: _Legs, shares: Array, y: Loading) -> Array:
+    """The fixings' variance within runs, over that of the runs about Y. Part 2 is linear in it."""
+    apart = Loading(*(x - mean for x, mean in zip(legs.loading, y, strict=True)))
+    within = nodes.covariance(legs.scatter, Loading(jnp.ones(()), jnp.ones(()))).sum()
+    return jnp.minimum(within / (shares @ nodes.covariance(apart, apart).sum(1) + 1e-9), 2)
 
 
 def _level(log_amounts: Array, slopes: Array, log_strike: Array) -> Array:
@@ -163,16 +175,17 @@ class _Average(Method):
         k, spread = jnp.where(doubtful, strike / mean, 1), jnp.maximum(spread, 1e-9)
         fine, coarse, gap = _exercised(nodes, jumps, shares, legs.loading, k, spread)
         alone = _exercised(flat, jumps, jnp.ones(1), Loading(*(x[None] for x in proxy)), k, spread)
-        value += jnp.where(doubtful, mean * (fine - alone[0] + gap), 0)
+        grouped = (fixings.count > BLOCK) & (maturities[-1] > maturities[0])
+        hidden = jnp.where(fixings.count > BLOCK, _hidden(nodes, legs, shares, y), 0)
+        value += jnp.where(doubtful, mean * ((1 + hidden) * (fine - alone[0]) + gap), 0)
         intrinsic = jnp.maximum(jnp.where(is_call, 1, -1) * (mean - strike), 0)
         value = with_value(value, jnp.maximum(value, intrinsic))
 
         slack = legs.error + bond.error
         error += slack * jnp.maximum(mean, strike)
         error += jnp.where(doubtful, mean * (2 * gap + abs(fine - coarse - alone[0] + alone[1])), 0)
-        grouped = (fixings.count > BLOCK) & (maturities[-1] > maturities[0])
         error += _MESH_ERROR * (grouped | (seen[-1] > seen[0])) * (value - intrinsic)
-        error += jnp.where(doubtful & grouped, _GROUPING_ERROR * mean * abs(fine - alone[0]), 0)
+        error += jnp.where(doubtful, hidden * mean * abs(fine - alone[0]), 0)
         settled = jnp.maximum(jnp.where(is_call, 1, -1) * (terms["known"] - terms["strike"]), 0)
         discount = jnp.exp(bond.value)
         return Priced(
