@@ -62,12 +62,15 @@ class Transform:
         )
         driven = system.shock(horizon).size
         speeds = jnp.diagonal(jax.vmap(system.matrix)(jnp.array([0, horizon])), 0, 1, 2)
-        self._speed = jnp.abs(speeds[:, :driven]).max() + 2 * (system.initial.size > driven)
+        remembers = system.initial.size > driven
+        self._speed = jnp.abs(speeds[:, :driven]).max() + 2 * remembers
+        # A power kernel leaves a fractional power in the loadings, which takes more nodes.
+        self._nodes = resolution._replace(order=max(resolution.order, 16 * remembers))
 
     def mesh(self, start: Array | float, end: Array) -> Mesh:
         """Nodes for an integral over [start, end]."""
         start = jnp.asarray(start, end.dtype)
-        return time_mesh(start, end, self.system.knots, self._speed, self.resolution)
+        return time_mesh(start, end, self.system.knots, self._speed, self._nodes)
 
     def exposures(self, times: Array, maturity: Array) -> tuple[Exposure, Exposure]:
         """Those of log S(maturity) and of the log discount factor to then.
