@@ -5,9 +5,6 @@
 Each run is ten years of weekly curves of twelve monthly futures, with errors of 0.3%.
 """
 
-# The tables convert plain numbers, which their annotations do not say.
-# pyright: reportArgumentType=false
-
 import sys
 import warnings
 

@@ -40,8 +40,8 @@ def _past_condition(schedule: Schedule, realised: Any) -> Condition:
     known = realised is not None and abs(realised) < np.inf
     return Condition(
         ~(schedule.first < 0) | known,
-        "Part of the period has passed: give `realised`, the average price of that part, or "
-        "price only the balance, with schedule.remaining()",
+        "Part of the period has passed: give `realised`, the average price of that part (or "
+        "for a book file, --fixings), or price only the balance, with schedule.remaining()",
     )
 
 

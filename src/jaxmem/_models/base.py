@@ -17,7 +17,7 @@ from jaxmem._errors import InputError
 from jaxmem._models.coefficients import Steps
 from jaxmem._models.curve import Curve
 from jaxmem._models.sections import Rate, Season
-from jaxmem._models.table import Domain, Rule, Table, enforce, parameter, replaced
+from jaxmem._models.table import Domain, Floats, Rule, Table, enforce, parameter, replaced
 from jaxmem._numerics.arrays import as_floats, is_traced
 
 Measure = Literal["P", "Q"]
@@ -46,7 +46,7 @@ class AbstractModel(Table):
     _: dataclasses.KW_ONLY
     rate: Rate = eqx.field(default_factory=Rate)
     season: Season = eqx.field(default_factory=Season)
-    shift: Array | None = parameter(None)
+    shift: Floats = parameter(None)
     curve: Curve | None = None
     discount: Curve | None = None
     valuation_date: datetime.date | None = eqx.field(default=None, converter=_as_date, static=True)

@@ -12,7 +12,7 @@ from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, Measure
 from jaxmem._models.coefficients import knots_in, value_at, variation_of
-from jaxmem._models.table import REQUIRED, Rule, Table, parameter, replaced
+from jaxmem._models.table import REQUIRED, Floats, Rule, Table, parameter, replaced
 
 
 class Carma(Table):
@@ -24,12 +24,12 @@ class Carma(Table):
 
     section: ClassVar[str] = "carma"
 
-    ar: Array = parameter(REQUIRED, kind="vector", low=0.0)
-    ma: Array = parameter(REQUIRED, kind="vector")
-    level: Array = parameter((), kind="vector")
-    volatility: Array = parameter(low=0.0)
-    trend: Array = parameter()
-    state: Array = parameter((), kind="vector")
+    ar: Floats = parameter(REQUIRED, kind="vector", low=0.0)
+    ma: Floats = parameter(REQUIRED, kind="vector")
+    level: Floats = parameter((), kind="vector")
+    volatility: Floats = parameter(low=0.0)
+    trend: Floats = parameter()
+    state: Floats = parameter((), kind="vector")
 
     def rules(self) -> list[Rule]:
         ones = [(self.ma[q] == 1) & (self.ma[q + 1 :] == 0).all() for q in range(self.ma.size)]
@@ -44,9 +44,9 @@ class CarmaPremium(Table):
 
     section: ClassVar[str] = "premium"
 
-    ar: Array = parameter((), kind="vector", low=0.0)
-    level: Array = parameter((), kind="vector")
-    ma: Array | None = parameter(None, kind="vector")
+    ar: Floats = parameter((), kind="vector", low=0.0)
+    level: Floats = parameter((), kind="vector")
+    ma: Floats = parameter(None, kind="vector")
 
 
 def _companion(ar: Array) -> Array:

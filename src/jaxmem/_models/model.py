@@ -16,7 +16,7 @@ from jaxmem._models.coefficients import knots_in, value_at, variation_of
 from jaxmem._models.kernels.base import Kernel, Realisation
 from jaxmem._models.laws.base import Jumps
 from jaxmem._models.sections import Noise, Premium
-from jaxmem._models.table import REQUIRED, Rule, parameter, replaced
+from jaxmem._models.table import REQUIRED, Floats, Rule, parameter, replaced
 from jaxmem._numerics.arrays import as_floats
 
 
@@ -26,7 +26,7 @@ class Model(AbstractModel):
     `memory_state` holds what the kernel remembers of the time before today; None is no past.
     """
 
-    spot: Array = parameter(REQUIRED)
+    spot: Floats = parameter(REQUIRED)
     _: KW_ONLY
     kernel: Kernel | None = None
     noise: Noise = eqx.field(default_factory=Noise)
@@ -96,7 +96,7 @@ class Model(AbstractModel):
             rows = -jnp.stack([jnp.zeros_like(own), own, pull])
             weights = jnp.array([1.0, 0.0, value_at(recall, t)])
             if measure == "Q":
-                rows, weights = rows + jnp.outer(shock(t), r + rho), weights - shock(t)
+                rows, weights = rows + shock(t)[:, None] * (r + rho), weights - shock(t)
             return jnp.vstack([rows + jnp.outer(weights, m), y_rows])
 
         def drift(t: Array) -> Array:

@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmem._models.coefficients import Coefficient
-from jaxmem._models.table import Table, parameter, replaced
+from jaxmem._models.table import Floats, Table, Timed, parameter, replaced
 
 
 class Noise(Table):
@@ -15,9 +14,9 @@ class Noise(Table):
 
     section: ClassVar[str] = "noise"
 
-    scale: Coefficient = parameter(1.0, kind="timed", low=0.0, strict=True)
-    diffusion: Array = parameter(low=0.0)
-    drift: Array = parameter()
+    scale: Timed = parameter(1.0, kind="timed", low=0.0, strict=True)
+    diffusion: Floats = parameter(low=0.0)
+    drift: Floats = parameter()
 
 
 class Premium(Table):
@@ -31,13 +30,13 @@ class Premium(Table):
 
     section: ClassVar[str] = "premium"
 
-    initial: Array = parameter()
-    level: Coefficient = parameter(kind="timed")
-    shock: Coefficient = parameter(kind="timed")
-    rate_feedback: Coefficient = parameter(kind="timed")
-    reversion: Coefficient | None = parameter(None, kind="timed")
-    memory: Coefficient | None = parameter(None, kind="timed")
-    volatility: Array = parameter(low=0.0)
+    initial: Floats = parameter()
+    level: Timed = parameter(kind="timed")
+    shock: Timed = parameter(kind="timed")
+    rate_feedback: Timed = parameter(kind="timed")
+    reversion: Timed = parameter(None, kind="timed")
+    memory: Timed = parameter(None, kind="timed")
+    volatility: Floats = parameter(low=0.0)
 
 
 class Rate(Table):
@@ -48,10 +47,10 @@ class Rate(Table):
 
     section: ClassVar[str] = "rate"
 
-    initial: Array = parameter()
-    level: Coefficient = parameter(kind="timed")
-    shock: Coefficient | None = parameter(None, kind="timed")
-    reversion: Coefficient = parameter(kind="timed")
+    initial: Floats = parameter()
+    level: Timed = parameter(kind="timed")
+    shock: Timed = parameter(None, kind="timed")
+    reversion: Timed = parameter(kind="timed")
 
 
 class Season(Table):
@@ -62,11 +61,11 @@ class Season(Table):
 
     section: ClassVar[str] = "season"
 
-    level: Array = parameter()
-    trend: Array = parameter()
-    cos: Array = parameter((), kind="vector")
-    sin: Array = parameter((), kind="vector")
-    amplitude: Coefficient = parameter(1.0, kind="timed", low=0.0, strict=True)
+    level: Floats = parameter()
+    trend: Floats = parameter()
+    cos: Floats = parameter((), kind="vector")
+    sin: Floats = parameter((), kind="vector")
+    amplitude: Timed = parameter(1.0, kind="timed", low=0.0, strict=True)
 
     def __call__(self, t: Any) -> Array:
         """Λ at the times `t`."""

@@ -14,6 +14,9 @@ from jaxmem._errors import InputError
 from jaxmem._models.coefficients import Steps, TimeFunction, is_timed
 from jaxmem._numerics.arrays import as_floats, is_traced
 
+# A field takes any number or list and stores an array; a timed one takes steps or a function too.
+Floats = Any
+Timed = Any
 REQUIRED: Any = dataclasses.MISSING
 _Module = TypeVar("_Module", bound=eqx.Module)
 

@@ -1,8 +1,5 @@
 """Where a fit to a history starts, and what it frees."""
 
-# The tables convert plain numbers, which their annotations do not say.
-# pyright: reportArgumentType=false
-
 import math
 from dataclasses import replace
 

@@ -3,11 +3,10 @@
 from typing import ClassVar
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxmem._errors import InputError
 from jaxmem._models.kernels.base import Kernel, Realisation
-from jaxmem._models.table import parameter
+from jaxmem._models.table import Floats, parameter
 
 
 class ExponentialKernel(Kernel):
@@ -18,9 +17,9 @@ class ExponentialKernel(Kernel):
 
     type: ClassVar[str] = "exponential"
 
-    instant: Array = parameter()
-    weights: Array = parameter((), kind="vector")
-    decays: Array = parameter((), kind="vector", low=0.0)
+    instant: Floats = parameter()
+    weights: Floats = parameter((), kind="vector")
+    decays: Floats = parameter((), kind="vector", low=0.0)
 
     def check_shapes(self) -> None:
         super().check_shapes()

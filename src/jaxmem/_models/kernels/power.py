@@ -12,7 +12,7 @@ from jaxmem._models.kernels.base import Kernel, Realisation
 from jaxmem._models.kernels.mittag_leffler import mittag_leffler
 from jaxmem._models.kernels.power_mixture import RATES, mixture
 from jaxmem._models.kernels.resolvent import Resolvent, as_lags
-from jaxmem._models.table import REQUIRED, parameter
+from jaxmem._models.table import REQUIRED, Floats, parameter
 
 
 class PowerKernel(Kernel):
@@ -24,8 +24,8 @@ class PowerKernel(Kernel):
 
     type: ClassVar[str] = "power"
 
-    alpha: Array = parameter(REQUIRED, low=0.0, high=1.0, strict=True)
-    scale: Array = parameter()
+    alpha: Floats = parameter(REQUIRED, low=0.0, high=1.0, strict=True)
+    scale: Floats = parameter()
 
     def _strength(self) -> Array:
         return self.scale * jnp.exp(gammaln(1 - self.alpha))

@@ -5,13 +5,12 @@ from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy import linalg
 
 from jaxmem._errors import InputError
 from jaxmem._models.kernels import exponential_fit as fitting
 from jaxmem._models.kernels.base import Kernel, Realisation
-from jaxmem._models.table import parameter
+from jaxmem._models.table import Floats, parameter
 
 
 class StateSpaceKernel(Kernel):
@@ -22,10 +21,10 @@ class StateSpaceKernel(Kernel):
 
     type: ClassVar[str] = "state_space"
 
-    instant: Array = parameter()
-    matrix: Array = parameter((), kind="vector")
-    inflow: Array = parameter((), kind="vector")
-    outflow: Array = parameter((), kind="vector")
+    instant: Floats = parameter()
+    matrix: Floats = parameter((), kind="vector")
+    inflow: Floats = parameter((), kind="vector")
+    outflow: Floats = parameter((), kind="vector")
 
     def check_shapes(self) -> None:
         super().check_shapes()

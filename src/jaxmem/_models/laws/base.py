@@ -10,8 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxmem._errors import InputError
-from jaxmem._models.coefficients import Coefficient
-from jaxmem._models.table import Table, parameter
+from jaxmem._models.table import Table, Timed, parameter
 
 
 class Jumps(Table):
@@ -25,7 +24,7 @@ class Jumps(Table):
     type: ClassVar[str] = ""  # its name in a model file; empty if it cannot be saved
 
     _: KW_ONLY
-    activity: Coefficient = parameter(1.0, kind="timed", low=0.0)
+    activity: Timed = parameter(1.0, kind="timed", low=0.0)
     measure: str = eqx.field(default="tilted", static=True)
 
     def __check_init__(self) -> None:

@@ -7,7 +7,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.table import parameter
+from jaxmem._models.table import Floats, parameter
 from jaxmem._numerics.elementary import exprel, log1p
 
 
@@ -16,10 +16,10 @@ class CGMYJumps(Jumps):
 
     type: ClassVar[str] = "cgmy"
 
-    C: Array = parameter(low=0.0)
-    G: Array = parameter(low=0.0, strict=True)
-    M: Array = parameter(low=0.0, strict=True)
-    Y: Array = parameter(high=2.0, strict=True)
+    C: Floats = parameter(low=0.0)
+    G: Floats = parameter(low=0.0, strict=True)
+    M: Floats = parameter(low=0.0, strict=True)
+    Y: Floats = parameter(high=2.0, strict=True)
 
     def _one_side(self, decay: Array, w: Array) -> Array:
         """Γ(-Y) ((decay + w)^Y - decay^Y), arranged so that Y = 0 and Y = 1 are not poles.

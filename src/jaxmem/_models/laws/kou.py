@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.table import parameter
+from jaxmem._models.table import Floats, parameter
 from jaxmem._numerics.elementary import inverse
 
 
@@ -18,10 +18,10 @@ class KouJumps(Jumps):
 
     type: ClassVar[str] = "kou"
 
-    intensity: Array = parameter(low=0.0)
-    p_up: Array = parameter(low=0.0, high=1.0)
-    decay_up: Array = parameter(low=0.0, strict=True)
-    decay_down: Array = parameter(low=0.0, strict=True)
+    intensity: Floats = parameter(low=0.0)
+    p_up: Floats = parameter(low=0.0, high=1.0)
+    decay_up: Floats = parameter(low=0.0, strict=True)
+    decay_down: Floats = parameter(low=0.0, strict=True)
 
     def exponent(self, w: Array) -> Array:
         up = self.p_up * self.decay_up * inverse(self.decay_up - w)

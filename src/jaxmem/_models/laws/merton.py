@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.table import parameter
+from jaxmem._models.table import Floats, parameter
 from jaxmem._numerics.elementary import exp
 
 
@@ -16,9 +16,9 @@ class MertonJumps(Jumps):
 
     type: ClassVar[str] = "merton"
 
-    intensity: Array = parameter(low=0.0)
-    mean: Array = parameter()
-    std: Array = parameter(low=0.0)
+    intensity: Floats = parameter(low=0.0)
+    mean: Floats = parameter()
+    std: Floats = parameter(low=0.0)
 
     def _log_moment(self, w: Array) -> Array:
         return w * (self.mean + 0.5 * self.std**2 * w)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.table import Rule, parameter
+from jaxmem._models.table import Floats, Rule, parameter
 from jaxmem._numerics.elementary import sqrt
 
 
@@ -15,9 +15,9 @@ class NIGJumps(Jumps):
 
     type: ClassVar[str] = "nig"
 
-    alpha: Array = parameter(low=0.0, strict=True)
-    beta: Array = parameter()
-    delta: Array = parameter(low=0.0)
+    alpha: Floats = parameter(low=0.0, strict=True)
+    beta: Floats = parameter()
+    delta: Floats = parameter(low=0.0)
 
     def rules(self) -> list[Rule]:
         message = "jumps.beta must lie strictly between -jumps.alpha and jumps.alpha"

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.table import parameter
+from jaxmem._models.table import Floats, parameter
 from jaxmem._numerics.elementary import log1p
 
 
@@ -15,9 +15,9 @@ class VarianceGammaJumps(Jumps):
 
     type: ClassVar[str] = "variance_gamma"
 
-    sigma: Array = parameter(low=0.0)
-    nu: Array = parameter(low=0.0, strict=True)
-    theta: Array = parameter()
+    sigma: Floats = parameter(low=0.0)
+    nu: Floats = parameter(low=0.0, strict=True)
+    theta: Floats = parameter()
 
     def exponent(self, w: Array) -> Array:
         return log1p(-self.nu * w * (self.theta + 0.5 * self.sigma**2 * w)) * (-1 / self.nu)
