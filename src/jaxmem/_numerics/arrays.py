@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.core import Tracer
 
 from jaxmem._errors import InputError
 
@@ -16,12 +17,12 @@ def is_traced(tree: Any) -> bool:
     """Whether any leaf is under a JAX transformation, so that Python cannot look at it."""
     if isinstance(tree, np.ndarray):
         return False
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def on_host(x: Any) -> Any:
     """NumPy unless traced: each JAX operation outside `jit` compiles a program of its own."""
-    return x if isinstance(x, jax.core.Tracer) else np.asarray(x)
+    return x if isinstance(x, Tracer) else np.asarray(x)
 
 
 def array_module(tree: Any) -> Any:

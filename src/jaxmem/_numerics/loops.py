@@ -13,6 +13,7 @@ import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.core import eval_jaxpr
 
 _State = TypeVar("_State")
 
@@ -30,7 +31,7 @@ def repeat_while(
     jaxpr, structure = traced.jaxpr, jax.tree.structure((0, state))
 
     def closed(constants: list, index: Array, state: _State) -> tuple[Array, _State]:
-        outputs = jax.core.eval_jaxpr(jaxpr, constants, index, *jax.tree.leaves(state))
+        outputs = eval_jaxpr(jaxpr, constants, index, *jax.tree.leaves(state))
         return jax.tree.unflatten(structure, outputs)
 
     return _repeat((list(traced.consts), state), body=closed, most=most)

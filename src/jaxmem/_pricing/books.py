@@ -23,7 +23,8 @@ _SLAB = 2**20  # contracts arranged at once, which keeps time linear and memory 
 
 def _valid_terms(contract: Contract, model: AbstractModel) -> Any:
     """Where the contract's terms are valid; plain True if they all are known to be."""
-    holds = [on_host(condition.holds) for condition in contract.conditions(model.offset)]
+    conditions = type(contract).conditions(contract, model.offset)  # binding it would take 20 µs
+    holds = [on_host(condition.holds) for condition in conditions]
     doubtful = [each for each in holds if is_traced(each) or not each.all()]
     return functools.reduce(operator.and_, doubtful, True)
 
@@ -63,7 +64,8 @@ def _solve_slab(
         return solve(job, model, tile), layout
     cuts = (operator.itemgetter(slice(start, start + size)) for start in range(0, rows, size))
     parts = [solve(job, model, jax.tree.map(cut, tile)) for cut in cuts]
-    return Outcome(*_joined([part[:2] for part in parts]), parts[0].valid_model), layout
+    priced, extra = _joined([part[:2] for part in parts])
+    return Outcome(priced, extra, np.all([part.valid_model for part in parts])), layout
 
 
 def _status(outcome: Outcome, layout: Layout, max_error: float) -> Any:

@@ -41,11 +41,11 @@ class Outcome(NamedTuple):
 
     priced: Priced
     extra: Any
-    valid_model: Array
+    valid_model: Any
 
 
 def sweep(
-    job: Job, resolution: Resolution, model: AbstractModel, tile: Tile, **bumps: Array
+    job: Job, resolution: Resolution, model: AbstractModel, tile: Tile, **bumps: Any
 ) -> Priced:
     """Price a tile at one resolution, a chunk of rows at a time so that memory stays bounded."""
     horizon = job.method.horizon(tile.keys)
@@ -96,7 +96,8 @@ def _merged(needed: Any, new: Outcome, old: Outcome) -> Outcome:
         xp = jnp if is_traced((needed, a, b)) else np
         return xp.where(needed.reshape(-1, *[1] * (a.ndim - 1)), a, b)
 
-    return Outcome(*jax.tree.map(pick, new[:2], old[:2]), old.valid_model)
+    priced, extra = jax.tree.map(pick, new[:2], old[:2])
+    return Outcome(priced, extra, old.valid_model)
 
 
 def _on_host(outcome: Outcome) -> Outcome:
