@@ -214,7 +214,8 @@ def _discounting(
     cash, panel = Loading(exposure.shock, exposure.noise), Mesh(*(x[None] for x in mesh))
 
     def convexity(leg: Loading) -> Estimate:
-        pair = (Exposure(*(x[None] for x in (*p, 0 * p.shock)), zero, zero) for p in (leg, cash))
+        still = jnp.zeros_like(panel.times)
+        pair = (Exposure(p.shock[None], p.noise[None], still, zero, zero) for p in (leg, cash))
         return transform.convexity(panel, *pair)
 
     found = jax.vmap(convexity)(legs)

@@ -79,6 +79,8 @@ def claims_of(model: AbstractModel, contract: Contract, valid: np.ndarray) -> It
             np.flatnonzero(valid)[members],
             row[0],
             row[1] if is_spread else None,
-            *(x[real] for x in (np.minimum(times, row[0]), maturities, weights)),
+            np.minimum(times, row[0])[real],
+            maturities[real],
+            weights[real],
             {name: x[members] for name, x in terms.items()},
         )

@@ -136,4 +136,4 @@ def _deltas(model: AbstractModel, contract: Any, quantity: Any) -> Numbers:
         when, parts = np.broadcast_arrays(legs[name][0], legs[name][1] * slope[..., None])
         place = np.searchsorted(times, when).clip(max=times.size - 1)
         deltas = deltas + np.bincount(place.ravel(), parts.ravel(), times.size)
-    return np.stack([times, deltas])
+    return np.array([times, deltas], float)
