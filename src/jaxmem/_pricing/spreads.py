@@ -30,6 +30,7 @@ from jaxmem._pricing.method import Method, Plan, Priced
 from jaxmem._pricing.vanilla import european
 
 _FLOOR = 1e-10  # a variance that keeps square roots differentiable at perfect correlation
+_NEGLIGIBLE = 1e-7  # an inversion error that is not worth refining beside that of part 2
 _QUADRATURE_ERROR = 0.02  # of part 3; see benchmarks/contract_accuracy.py
 
 
@@ -121,6 +122,7 @@ class _CalendarSpread(Method):
         mix: Any = with_value(quoted[0] - ratio * quoted[1], quoted[0] - market.shift)
         slack, size = later.error.sum() + bond.error, jnp.exp(bond.value)
         error += slack * means.sum() + _QUADRATURE_ERROR * abs(spread.better @ spread.amounts)
+        inversion = jnp.where((strike != 0) & (inversion < _NEGLIGIBLE), 0, inversion)
         return Priced(
             value=size * value,
             error=lax.stop_gradient(size * error),
