@@ -1,6 +1,6 @@
 """Default fits to one date's quotes: the figures of docs/calibration.md.
 
-JAXMEM_MARKET_DATA=folder python calibration/one_date.py [curves] [power] [wti] [gas] [stale]
+JAXMEM_MARKET_DATA=folder python calibration/one_date.py [curves power wti gas all_gas stale]
 """
 
 import os
@@ -77,6 +77,11 @@ def gas() -> None:
     show("Henry Hub options", out_of_the_money(read("options_henry_hub_2020-05-11"), 0.01))
 
 
+def all_gas() -> None:
+    """The same surface to nine years, with nothing filtered out."""
+    show("All Henry Hub options", read("options_henry_hub_2020-05-11"))
+
+
 def stale() -> None:
     """Quotes that were not taken at one time."""
     show("Stale WTI options", read("options_wti_2026-02-11", american=True))
@@ -85,6 +90,6 @@ def stale() -> None:
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jm.JaxmemWarning)
-    studies = {study.__name__: study for study in (curves, power, wti, gas, stale)}
+    studies = {study.__name__: study for study in (curves, power, wti, gas, all_gas, stale)}
     for name in sys.argv[1:] or studies:
         studies[name]()

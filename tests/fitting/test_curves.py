@@ -1,3 +1,4 @@
+import dataclasses
 import re
 
 import jax
@@ -18,6 +19,7 @@ from fitting.simulated import (
 from scipy import optimize
 
 import jaxmem as jm
+from jaxmem._fitting.plan import on_date
 
 FREE = ["spot", "premium.initial", "premium.level", "premium.reversion"]
 PRICES = noisy_prices()
@@ -149,6 +151,15 @@ def test_with_nothing_free_the_start_is_scored():
     errors = log_futures(START.parameters(), TIMES) - np.log(PRICES)
     assert fit.converged and fit.correlation.empty
     assert fit.metrics["rmse_log_price"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+
+
+def test_an_earlier_start_keeps_its_season_and_steps_in_the_calendar():
+    steps = jm.Steps([0.5], [1.0, 2.0])
+    start = two_factor(**{"season.cos": [0.1], "season.sin": [0.05], "noise.scale": steps})
+    start = dataclasses.replace(start, valuation_date=TODAY - 73)
+    moved = on_date(start, TODAY.item())
+    np.testing.assert_allclose(moved.season(TIMES), start.season(TIMES + 0.2), atol=1e-14)
+    np.testing.assert_allclose(moved.noise.scale.times, [0.3])
 
 
 def test_nonpositive_prices_are_refused_dropped_or_shifted():

@@ -125,7 +125,8 @@ class CurveObjective(Objective):
         if isinstance(start, CarmaModel):
             last = f"premium.level[{start.carma.ar.size - 1}]"
             return Setup((start,), ("carma.state", "premium.ar", last, *season))
-        free += ("premium.reversion",) * ("premium.reversion" in own and self._count >= 6)
+        free += ("premium.reversion",) * (self._count >= 6)
+        free = tuple(name for name in free if name in own)
         moved = start.replace({"spot": guess.spot})
         return Setup((moved,) if request.automatic else (start, moved), free + season)
 

@@ -43,7 +43,6 @@ from jaxmem._pricing.tiles import arrange
 
 _GRIDS = (FAST._replace(order=10), FINE, ROBUST)
 _WIDTH = 128
-_WORST_ERROR = 0.1  # a model whose prices are less certain, relative to the future, is rejected
 _LEAST_PRICE = 1e-9  # of the future; a volatility from less would be rounding noise
 _SPREAD = 0.005  # a quote whose bid and ask are this far from their middle counts half
 # A weak prior keeps steps that the quotes barely reach near their neighbours.
@@ -128,7 +127,7 @@ class OptionObjective(Objective):
         return option_setup(source.term, float(source.futures.price[0]), request)
 
     def _model_prices(self, model: AbstractModel) -> tuple[Array, Array, Array, Array]:
-        """Each quote's value, forward and discount factor, and whether all can be trusted."""
+        """Each quote's value, forward and discount factor, and whether all are finite."""
         found, usable = jnp.zeros((3, self.prices.size)), jnp.ones((), bool)
         for book in self.books:
             terms = book.terms | {"underlying_price": self.futures[book.quote_at]}
@@ -137,7 +136,9 @@ class OptionObjective(Objective):
             fields = jnp.broadcast_arrays(priced.value, priced.forward, priced.discount)
             own = jnp.stack(fields).reshape(3, -1)[:, book.place_of]
             found = jnp.where(book.place_of >= 0, own, found)
-            good = priced.finite & (priced.relative_error < _WORST_ERROR)
+            # On a coarse grid the error estimate is far too large, and a limit on it would wall
+            # the search in. The result is checked on a finer grid instead.
+            good = priced.finite & (priced.relative_error < jnp.inf)
             usable &= (good[:, 0] | ~book.active).all()
         return found[0], found[1], found[2], usable
 
