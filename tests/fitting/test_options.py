@@ -4,7 +4,7 @@ import re
 import jax
 import numpy as np
 import pytest
-from fitting.simulated import TODAY, calibrate, options
+from fitting.simulated import TIMES, TODAY, calibrate, curve, log_futures, options, two_factor
 from scipy.stats import norm
 
 import jaxmem as jm
@@ -89,6 +89,24 @@ def test_black_fit_is_the_weighted_mean_volatility_and_so_are_its_sensitivities(
     bump = 0.01 * (DAYS == 330)
     expected = (value(refit(future=FUTURE + bump)) - value(refit(future=FUTURE - bump))) / 0.02
     assert found[36 + 2] == pytest.approx(expected, rel=1e-4)
+
+
+def test_options_give_the_volatility_that_a_curve_cannot():
+    truth = two_factor().parameters()
+    future, strike = np.exp(log_futures(truth, TIME + 3 / 365)), STRIKE * 0.9
+    # A future's variance is the integral of its squared loadings up to the option's expiry.
+    lag = 3 / 365 + TIME[:, None] * (np.arange(2000) + 0.5) / 2000
+    decay = (1 - np.exp(-1.1 * lag)) / 1.1
+    volatility = np.sqrt(np.mean((0.35 * (1 - 0.5 * decay)) ** 2 + (0.1 * decay) ** 2, 1))
+    prices = black(future, strike, TIME, volatility, strike >= future, rate=0.0)
+    start = two_factor(**{"spot": 50.0, "noise.diffusion": 0.2, "premium.shock": -0.3})
+    quotes = curve(np.exp(log_futures(truth, TIMES))), options(DAYS, future, strike, prices)
+    fit = calibrate(*quotes, start=start)
+    assert fit.converged and max(fit.metrics["rmse_vol"], fit.metrics["rmse_log_price"]) < 1e-6
+    for name in ("spot", "noise.diffusion", "premium.shock", "premium.level", "premium.volatility"):
+        assert fit.parameters[name].value == pytest.approx(truth[name], rel=1e-3)
+    assert {*quotes[0].price, *future} >= {*fit.model.curve.values} >= {*future}
+    assert fit.model.curve.times[-1] == TIMES[-1]
 
 
 def binomial(future, strike, time, volatility, is_call, rate, steps=1000):

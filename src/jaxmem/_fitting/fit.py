@@ -89,10 +89,10 @@ def _compare(solution: Solution, effort: Effort) -> tuple[Solution, Comparison |
 def _later_stage(
     before: Solution, request: Request, fix: Mapping[str, Any], effort: Effort
 ) -> tuple[Stage, Setup] | None:
-    if len(before.problem.objectives) > 1:
+    earlier, *others = before.problem.objectives
+    if others:
         return None
     model, nuisance = before.values()
-    earlier = before.problem.objectives[0]
     if (objective := earlier.next_stage(model, nuisance)) is None:
         return None
     setup = objective.setup(request._replace(start=model))
