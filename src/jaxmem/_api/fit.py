@@ -1,5 +1,6 @@
 """The result of `calibrate`."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ import pandas as pd
 from jax import Array
 
 from jaxmem._contracts.base import Contract
-from jaxmem._errors import InputError
+from jaxmem._errors import InputError, JaxmemWarning
 from jaxmem._files.csv_output import to_csv
 from jaxmem._files.fit_file import fit_json, parameters_of, residual_table
 from jaxmem._files.model_writer import model_text
@@ -133,6 +134,12 @@ class Fit:
                 "Sensitivities do not follow a fit of jumps to a history, which has two stages. "
                 "Calibrate again with start=fit.model and the jumps fixed, and ask that fit."
             )
+        if self._result.states is not None:
+            message = (
+                "These sensitivities hold the history's error weights and realised volatilities. "
+                "A new fit estimates those again, and so moves by a different amount."
+            )
+            warnings.warn(message, JaxmemWarning, stacklevel=2)
         contracts: Sequence[Any] = [book]
         quantities = [quantity]
         if isinstance(book, Sequence):
