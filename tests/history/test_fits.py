@@ -1,6 +1,7 @@
 """Fits to simulated histories, through `jm.calibrate`."""
 
 import dataclasses
+from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -162,6 +163,24 @@ def test_a_carma_model_is_fitted_to_shifted_spot_prices():
     fit = jm.calibrate(jm.SpotQuotes(FIRST + DAYS, spot), start=start)
     assert_recovers(fit, truth, ["carma.ar", "carma.volatility", "season.level"])
     assert fit.model.spot == pytest.approx(spot[-1], abs=0.05)
+
+
+def test_a_carma_model_with_no_pricing_measure_is_fitted_to_spot_prices_alone(quotes):
+    carma = jm.Carma([6.0, 60.0], [1.0], volatility=5.0)
+    truth = jm.CarmaModel(carma, season=jm.Season(np.log(50.0)), valuation_date=FIRST)
+    spot = jm.SpotQuotes(FIRST + DAYS, np.asarray(path_of(truth).spot[0]))
+    start = truth.replace({"carma.ar": [3.0, 30.0]})
+    assert_recovers(jm.calibrate(spot, start=start), truth, ["carma.ar"])
+    with pytest.raises(jm.InputError, match="no martingale part"):
+        jm.calibrate(quotes, start=start)
+
+
+def test_weak_evidence_of_memory_is_a_warning():
+    """This simulated path gives α = 0.93 ± 0.02 for a true 0.4, on an almost flat likelihood."""
+    sample = files("jaxmem") / "sample"
+    start = jm.load_model(sample / "simulated_model.toml")
+    fit = jm.calibrate(sample / "simulated_history.csv", start=start, free="kernel.alpha")
+    assert "standard errors understate the doubt" in " ".join(str(fit.summary()).split())
 
 
 def test_a_few_dates_do_not_set_the_volatility_or_a_kernel(quotes):

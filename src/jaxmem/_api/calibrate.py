@@ -23,7 +23,7 @@ from jaxmem._fitting.names import read_names
 from jaxmem._fitting.objective import Request
 from jaxmem._fitting.option_screen import parity_rate
 from jaxmem._fitting.plan import conformed, on_date
-from jaxmem._fitting.stage import Effort
+from jaxmem._fitting.search import Effort
 from jaxmem._fitting.verdicts import assumption_warnings
 from jaxmem._market.quotes import Quotes
 from jaxmem._models.base import AbstractModel
@@ -141,10 +141,10 @@ def calibrate(
     with contextlib.closing(ProgressBar(progress)) as bar:
         effort = Effort(starts, max_steps, optimizer, bar)
         settings = {"assumed": assumed, "robust": robust, "compare": compare}
-        result, stages = fit(data, request, fixed, effort, **settings)
+        result, solution, found = fit(data, request, fixed, effort, **settings)
     read = [f"{each.source}: {note}" for each in sets for note in each.notes]
     sources = tuple(each.source for each in sets if each.source)
     result = dataclasses.replace(result, sources=sources, notes=(*result.notes, *read))
     for message in (*assumption_warnings(result.estimates, result.assumed), *result.warnings):
         warnings.warn(message, JaxmemWarning, stacklevel=2)
-    return Fit(result, stages)
+    return Fit(result, solution, found)

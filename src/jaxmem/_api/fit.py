@@ -16,9 +16,10 @@ from jaxmem._files.csv_output import to_csv
 from jaxmem._files.fit_file import fit_json, parameters_of, residual_table
 from jaxmem._files.model_writer import model_text
 from jaxmem._files.writing import PathLike, write_folder
-from jaxmem._fitting.fit import Stage
 from jaxmem._fitting.result import Comparison, Estimate, Result
+from jaxmem._fitting.search import Solution
 from jaxmem._fitting.sensitivity import quote_sensitivities
+from jaxmem._fitting.uncertainty import Uncertainty
 from jaxmem._models.base import AbstractModel
 from jaxmem._pricing.price import price
 from jaxmem._report.summary import Summary, summary_of
@@ -32,8 +33,8 @@ _NAMING = ("label", "date", "expiry", "delivery_start", "delivery_end", "underly
 class Fit:
     """A calibrated model, and what the data say of it. `calibrate` makes one."""
 
-    def __init__(self, result: Result, stages: Sequence[Stage]) -> None:
-        self._result, self._stages = result, stages
+    def __init__(self, result: Result, solution: Solution, found: Uncertainty) -> None:
+        self._result, self._solution, self._found = result, solution, found
 
     @property
     def model(self) -> AbstractModel:
@@ -129,11 +130,6 @@ class Fit:
         """
         if not self.converged:
             raise InputError("Sensitivities hold only at a minimum, and this fit did not converge.")
-        if len(self._stages) > 1:
-            raise InputError(
-                "Sensitivities do not follow a fit of jumps to a history, which has two stages. "
-                "Calibrate again with start=fit.model and the jumps fixed, and ask that fit."
-            )
         if self._result.states is not None:
             message = (
                 "These sensitivities hold the history's error weights and realised volatilities. "
@@ -152,7 +148,7 @@ class Fit:
             pairs = zip(contracts, quantities, strict=True)
             return jnp.stack([(price(model, c) * np.asarray(q)).sum() for c, q in pairs]).sum()
 
-        table = pd.DataFrame(quote_sensitivities(*self._stages[0], value))
+        table = pd.DataFrame(quote_sensitivities(self._solution, self._found, value))
         names = [
             name for name in (*_NAMING[1:], "type", "style", "strike", "price") if name in table
         ]

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from equinox.internal import unvmap_any
 from jax import Array, lax
 
 from jaxmem._engine import filon, midpoint
@@ -30,6 +31,7 @@ def time_value(
     eps = jnp.finfo(k.dtype).eps
     certain = law.variance == 0
     if jumps is None or law.terms is None:
+        strike = jnp.exp(k)
         value = black.time_value(k, jnp.sqrt(jnp.where(certain, 1, law.variance)))
         value, error, rough = (
             jnp.where(certain, 0, value),
@@ -37,17 +39,23 @@ def time_value(
             jnp.zeros((), bool),
         )
     else:
-        probe = law.curved(jumps, jnp.full(1, 0.5 + 1j, (k + 0j).dtype))[0]
-        certain &= probe[0].real == 0
+        certain &= law.curved(jumps, jnp.full(1, 0.5, k.dtype))[0][0] + 0.5 * law.slope == 0
         # A certain price has no time value, yet one more instant or one rare jump would add some.
         fixed = jnp.where(certain, lax.stop_gradient(k), k)
         rule = filon if resolution.filon else midpoint
-        value, error, tail = rule.covered(law, jumps, fixed, ~certain | resolution.filon)
-        value = jnp.where(k >= 0, 1, jnp.exp(fixed)) - value
+        inputs = (jumps, fixed, ~certain | resolution.filon)
+        if resolution.collapse:
+            simple, exact = law.collapsed()
+            ways = (lambda: rule.covered(law, *inputs), lambda: rule.covered(simple, *inputs))
+            value, error, tail = lax.cond(unvmap_any(~exact), *ways)
+        else:
+            value, error, tail = rule.covered(law, *inputs)
+        strike = jnp.exp(fixed / 2) ** 2  # the rule has this root already
+        value = jnp.where(k >= 0, 1, strike) - value
         error = jnp.where(certain, 0, error + tail)
         rough = (certain | (tail > acceptable(k.dtype))) & (not resolution.filon)
     on_kink = certain & (jnp.abs(k) < 16 * eps)
     value = jnp.where(on_kink, law.onset / math.sqrt(2 * math.pi), value)
-    bounded = jnp.where(certain, 0, jnp.clip(value, 0, jnp.minimum(1, jnp.exp(k))))
+    bounded = jnp.where(certain, 0, jnp.clip(value, 0, jnp.minimum(1, strike)))
     is_call = jnp.where(on_kink, 0.5, k >= 0).astype(k.dtype)
     return TimeValue(with_value(value, bounded), is_call, lax.stop_gradient(error), rough)

@@ -19,6 +19,7 @@ from jax import Array, lax
 from jaxmem._numerics.chebyshev import POINTS
 
 _TAYLOR_TERMS = 14
+_UNROLLED = 12
 
 
 def taylor_error(matrix: Array) -> Array:
@@ -113,7 +114,9 @@ class _EveryStep(diffrax.AbstractAdjoint):
         self, *, throw: Any, passed_solver_state: Any, passed_controller_state: Any, **kwargs: Any
     ) -> Any:
         def scan(_: Any, body: Callable, state: Any, *, max_steps: int, **__: Any) -> Any:
-            return lax.scan(lambda carry, _: (body(carry), None), state, length=max_steps)[0]
+            # Unrolled, the solver's bookkeeping folds into constants.
+            settings = {"length": max_steps, "unroll": max_steps <= _UNROLLED}
+            return lax.scan(lambda carry, _: (body(carry), None), state, **settings)[0]
 
         return self._loop(**kwargs, inner_while_loop=scan, outer_while_loop=scan)
 

@@ -32,15 +32,15 @@ class Marginal(NamedTuple):
     terms: JumpTerms | None
 
     def _arguments(self, terms: JumpTerms, u: Array) -> Array:
-        u, shock = lax.optimization_barrier((u, terms.shock))
-        return u[:, None, None] * shock + terms.offset
+        return u[:, None, None] * terms.shock + terms.offset
 
     def curved(self, jumps: JumpCumulant, u: Array) -> tuple[Array, Array]:
         """The cumulant without `slope` at a vector u, and the error of its time integral."""
         terms = self.terms
         assert terms is not None
-        parts = terms.weights * (jumps(self._arguments(terms, u), terms.scale) - terms.base)
+        parts = terms.weights * jumps(self._arguments(terms, u), terms.scale)
         total, error = integral(parts)
+        total -= (terms.weights * terms.base).sum()
         return 0.5 * self.variance * u * (u - 1) + total, error
 
     def revival(self, jumps: JumpCumulant, u: Array) -> Array | float:
@@ -49,6 +49,16 @@ class Marginal(NamedTuple):
         assert terms is not None
         rise = jumps.revival(self._arguments(terms, u[None]), terms.scale)
         return 0.0 if rise is None else lax.stop_gradient((terms.weights * rise).sum())
+
+    def collapsed(self) -> tuple["Marginal", Array]:
+        """The law with one node in time, and whether that is exact, as for a plain Lévy process."""
+        terms = self.terms
+        assert terms is not None
+        total, error = integral(terms.weights)
+        same = [(each == each[0, 0]).all() for each in (terms.shock, terms.offset, terms.scale)]
+        exact = same[0] & same[1] & same[2] & (error <= 100 * jnp.finfo(total.dtype).eps * total)
+        first = JumpTerms(total.reshape(1, 1), *(each[:1, :1] for each in terms[1:]))
+        return self._replace(terms=first), exact
 
     def moment_range(self, jumps: JumpCumulant) -> tuple[Array, Array]:
         """The real u for which every loading on the way keeps the cumulant usable."""

@@ -56,6 +56,8 @@ def integral(terms: Array) -> tuple[Array, Array]:
     The error follows the decay of each panel's Legendre series on to the degree the rule misses.
     """
     order = terms.shape[-1]
+    if order == 1:
+        return terms.sum((-2, -1)), jnp.zeros(terms.shape[:-2], terms.real.dtype)
     rules = _rules(order).astype(terms.real.dtype)
     series = by_parts(lambda part: part @ rules, terms)
     sizes = lax.stop_gradient(jnp.abs(series.real) + jnp.abs(series.imag))

@@ -15,6 +15,7 @@ class Resolution(NamedTuple):
     order: int  # nodes in each panel
     tilt: int  # index of the rule for the tilted cumulant
     filon: bool  # whether Fourier inversion uses Filon's rule, not the midpoint rule
+    collapse: bool = False  # skip time integrals of constants; wrong for derivatives in the model
 
 
 FAST = Resolution(doublings=8, even_steps=4, panels=1, order=12, tilt=0, filon=False)

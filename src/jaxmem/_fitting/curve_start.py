@@ -1,8 +1,5 @@
 """The automatic start for one curve: a two-factor model, from a linear fit to the log prices."""
 
-# Tables convert plain numbers, which their annotations do not show.
-# pyright: reportArgumentType=false
-
 from collections.abc import Callable
 from typing import NamedTuple
 

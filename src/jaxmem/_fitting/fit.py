@@ -1,4 +1,4 @@
-"""A whole fit: search, check on a finer grid, later stages, and the comparison without memory."""
+"""A whole fit: search, check on a finer grid, and the comparison without memory."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,22 +10,19 @@ from jaxmem._errors import InputError
 from jaxmem._fitting import verdicts
 from jaxmem._fitting.data import Data
 from jaxmem._fitting.least_squares import rmse
-from jaxmem._fitting.objective import Findings, Request, Setup
+from jaxmem._fitting.objective import Findings, Request
 from jaxmem._fitting.plan import joint_setup, objectives_for
 from jaxmem._fitting.result import FILTERED, Comparison, Estimate, Result
 from jaxmem._fitting.rows import stacked
-from jaxmem._fitting.stage import Effort, Solution, assess, pose, search
+from jaxmem._fitting.search import Effort, Solution, assess, pose, search
 from jaxmem._fitting.uncertainty import Uncertainty
-from jaxmem._fitting.vector import Layout, parameter_of
+from jaxmem._fitting.vector import Layout
 from jaxmem._models.base import AbstractModel
 
-Stage = tuple[Solution, Uncertainty]
 
-
-def _finish(solution: Solution, model: AbstractModel | None = None) -> list[Findings]:
+def _finish(solution: Solution) -> list[Findings]:
     """Each objective's findings. Those of least squares are checked against the loss's grid."""
-    fitted, nuisance = solution.values()
-    model, found = fitted if model is None else model, []
+    (model, nuisance), found = solution.values(), []
     for objective, program in zip(solution.problem.objectives, solution.loss.programs, strict=True):
         findings = objective.finish(model, nuisance)
         score = program(solution.vector[None])[0][0]
@@ -86,37 +83,14 @@ def _compare(solution: Solution, effort: Effort) -> tuple[Solution, Comparison |
     return solution, Comparison(gain, extra, _metrics(_finish(plain)), plain.descent.converged)
 
 
-def _later_stage(
-    before: Solution, request: Request, fix: Mapping[str, Any], effort: Effort
-) -> tuple[Stage, Setup] | None:
-    earlier, *others = before.problem.objectives
-    if others:
-        return None
-    model, nuisance = before.values()
-    if (objective := earlier.next_stage(model, nuisance)) is None:
-        return None
-    setup = objective.setup(request._replace(start=model))
-    free = setup.free
-    if request.free is not None:
-        usual = set(map(parameter_of, free))
-        free = [
-            n for n in request.free if parameter_of(n) in usual or earlier.defers(parameter_of(n))
-        ]
-    known = {*setup.starts[0].domains(), *setup.nuisance}
-    problem = pose([objective], setup, free, {n: None for n in fix if parameter_of(n) in known})
-    if not problem.free:
-        return None
-    return assess(search(problem, effort, "Fitting the shocks' law"), effort), setup
-
-
-def _estimates(stages: Sequence[Stage], model: AbstractModel) -> dict[str, Estimate]:
+def _estimates(solution: Solution, found: Uncertainty, model: AbstractModel) -> dict[str, Estimate]:
     """For every entry of the finished model, and each nuisance parameter."""
-    nuisance = {name: value for s, _ in stages for name, value in s.values()[1].items()}
+    nuisance = solution.values()[1]
     layout = Layout.of(model, nuisance)
-    free = {name: e for stage in stages for name, e in verdicts.estimates_of(*stage).items()}
+    free = verdicts.estimates_of(solution, found)
     values = zip(layout.entries(), layout.flatten(model, nuisance).tolist(), strict=True)
-    fixed, last = Estimate(np.nan, np.nan, "fixed"), stages[-1][0]
-    searched = dict(zip(last.problem.layout.entries(), last.vector.tolist(), strict=True))
+    fixed = Estimate(np.nan, np.nan, "fixed")
+    searched = dict(zip(solution.problem.layout.entries(), solution.vector.tolist(), strict=True))
     estimates = {}
     for entry, value in values:
         is_state = entry not in free and entry not in nuisance and value != searched.get(entry)
@@ -125,18 +99,11 @@ def _estimates(stages: Sequence[Stage], model: AbstractModel) -> dict[str, Estim
     return estimates
 
 
-def _correlation(stages: Sequence[Stage], names: Sequence[str]) -> np.ndarray:
-    """NaN between parameters of different stages."""
-    matrix = np.full((len(names), len(names)), np.nan)
-    for solution, found in stages:
-        own = [index for index, name in enumerate(solution.problem.free) if name in names]
-        places = [names.index(solution.problem.free[index]) for index in own]
-        errors = np.sqrt(np.diag(found.covariance)[own])
-        matrix[places] = matrix[:, places] = np.nan
-        matrix[np.ix_(places, places)] = found.covariance[np.ix_(own, own)] / np.outer(
-            errors, errors
-        )
-    return matrix
+def _correlation(solution: Solution, found: Uncertainty, names: Sequence[str]) -> np.ndarray:
+    places = [solution.problem.free.index(name) for name in names]
+    covariance = found.covariance[np.ix_(places, places)]
+    errors = np.sqrt(np.diag(covariance))
+    return covariance / np.outer(errors, errors)
 
 
 def fit(
@@ -148,28 +115,21 @@ def fit(
     assumed: Mapping[str, str],
     robust: bool,
     compare: bool,
-) -> tuple[Result, list[Stage]]:
+) -> tuple[Result, Solution, Uncertainty]:
     """Fit the data. `assumed` gives the reason for each value of the request that was chosen."""
     objectives = objectives_for(data, request, robust)
     # Options shape the start before a curve does, but after a history.
     setup = joint_setup(objectives if data.is_history else objectives[::-1], request)
     free = setup.free if request.free is None else request.free
-    held = objectives[0].defers if len(objectives) == 1 else lambda _: False
-    solution = _checked(search(pose(objectives, setup, free, fix, held), effort), effort)
+    solution = _checked(search(pose(objectives, setup, free, fix), effort), effort)
     solution, comparison = _compare(solution, effort) if compare else (solution, None)
-    stages, setups = [assess(solution, effort)], [setup]
-    while later := _later_stage(stages[-1][0], request, fix, effort):
-        stages.append(later[0])
-        setups.append(later[1])
-
-    findings: list[Findings] = []
-    for each, _ in reversed(stages):
-        findings += _finish(each, findings[-1].model if findings else None)
+    solution, found = assess(solution, effort)
+    findings = _finish(solution)
     model = findings[-1].model
-    estimates = _estimates(stages, model)
+    estimates = _estimates(solution, found, model)
     assumed = {
         name: reason
-        for reasons in (assumed, *(each.assumed for each in setups))
+        for reasons in (assumed, setup.assumed)
         for name, reason in reasons.items()
         if name in estimates and estimates[name].status == "fixed" and fix.get(name) is None
     }
@@ -177,27 +137,28 @@ def fit(
     correlated = [name for name, estimate in estimates.items() if estimate.std_error > 0]
     aside = stacked([data.set_aside, *(each.set_aside for each in findings)])
     warnings = [
-        *(text for each, _ in stages for text in verdicts.convergence_warnings(each)),
+        *verdicts.convergence_warnings(solution),
         *(text for each in findings for text in each.warnings),
         *verdicts.parameter_warnings(estimates),
+        *verdicts.memory_warnings(comparison),
         *verdicts.set_aside_warnings(aside),
     ]
     result = Result(
         model=model,
-        converged=all(s.descent.converged for s, _ in stages) and all(f.reliable for f in findings),
-        steps=sum(each.descent.steps for each, _ in stages),
+        converged=solution.descent.converged and all(f.reliable for f in findings),
+        steps=solution.descent.steps,
         metrics=_metrics(findings),
         estimates=estimates,
         correlated=tuple(correlated),
-        correlation=_correlation(stages, correlated),
+        correlation=_correlation(solution, found, correlated),
         residuals=stacked([each.residuals for each in findings]),
         set_aside=aside,
         sources=(),
         assumed=assumed,
-        notes=tuple(note for each in (*setups, *findings) for note in each.notes),
+        notes=tuple(note for each in (setup, *findings) for note in each.notes),
         warnings=tuple(dict.fromkeys(warnings)),
         states=next(filter(None, (each.states for each in findings)), None),
         volatilities=next(filter(None, (each.volatilities for each in findings)), None),
         without_memory=comparison,
     )
-    return result, stages
+    return result, solution, found

@@ -1,8 +1,5 @@
 """Which parameters are free: reading names, and giving the model those that it lacks."""
 
-# Tables convert plain numbers, which their annotations do not show.
-# pyright: reportArgumentType=false
-
 import dataclasses
 import difflib
 import re

@@ -6,8 +6,7 @@ A fit minimises the sum of its objectives' losses. For each objective it calls, 
 2. `score`, many times. It is compiled once, under `jax.value_and_grad` in every parameter of the
    model and every nuisance parameter, so the choice of free names never recompiles it. Curvature
    comes from differences of that gradient: `score` needs reverse mode and nothing else.
-3. `next_stage`, for parameters that are fitted afterwards to a loss of their own.
-4. `finish`, for the model ready to price and everything that is reported.
+3. `finish`, for the model ready to price and everything that is reported.
 
 The model's clock starts at the last date of the quotes, so earlier dates are negative times. The
 quotes have been checked: every price + shift is above 0.
@@ -166,20 +165,6 @@ class Objective(eqx.Module):
         """The cause, if known, for a parameter that the curvature shows to be flat.
 
         `name` has no index. None gives the general causes of `identification.py`.
-        """
-        return None
-
-    def defers(self, name: str) -> bool:
-        """Whether this free name is held in this stage, and left to `next_stage`."""
-        return False
-
-    def next_stage(self, model: AbstractModel, nuisance: Values) -> "Objective | None":
-        """An objective to minimise next, such as the shocks' true law after a Gaussian fit.
-
-        Its `setup` gets the fitted model as the start. Its default free names apply, less those
-        the user fixed; if the user named the free ones, those of them that are deferred or among
-        its defaults. Its estimates replace this stage's. Its `finish` runs first, and hands its
-        model to this stage's `finish`; the metrics and notes of both are kept.
         """
         return None
 

@@ -1,8 +1,5 @@
 """The automatic start for options: two factors, Kou's jumps, and steps if they are seasonal."""
 
-# Tables convert plain numbers, which their annotations do not show.
-# pyright: reportArgumentType=false
-
 import dataclasses
 from typing import NamedTuple
 

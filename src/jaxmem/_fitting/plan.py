@@ -13,7 +13,7 @@ from jaxmem._fitting.data import Data
 from jaxmem._fitting.history import history_objective
 from jaxmem._fitting.objective import Objective, Request, Setup
 from jaxmem._fitting.options import futures_of, option_objective
-from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes
+from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, SpotQuotes
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.coefficients import delayed, is_timed
 from jaxmem._models.table import replaced
@@ -38,6 +38,9 @@ def objectives_for(data: Data, request: Request, robust: bool) -> list[Objective
     """The objectives, in the order in which they finish: options last, as they pin the model."""
     prices: tuple[Any, ...] = data.prices
     objectives: list[Objective] = []
+    only_spot = data.options is None and all(isinstance(q, SpotQuotes) for q in prices)
+    if request.start is not None:
+        request.start.check("P" if only_spot and data.is_history else "Q")
     if data.is_history:
         if data.options is not None and all((q.date < data.options.date[0]).all() for q in prices):
             prices += (futures_of(data.options),)

@@ -15,7 +15,7 @@ from jaxmem._errors import InputError
 from jaxmem._fitting.loss import score_at
 from jaxmem._fitting.objective import Columns
 from jaxmem._fitting.rows import stacked
-from jaxmem._fitting.stage import Solution
+from jaxmem._fitting.search import Solution
 from jaxmem._fitting.uncertainty import Uncertainty
 from jaxmem._models.base import AbstractModel
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from jaxmem._fitting.identification import explain
 from jaxmem._fitting.objective import Columns
-from jaxmem._fitting.result import Estimate
-from jaxmem._fitting.stage import Solution
+from jaxmem._fitting.result import Comparison, Estimate
+from jaxmem._fitting.search import Solution
 from jaxmem._fitting.uncertainty import Uncertainty
 
 _PROVEN_ALPHA = 0.5
+_CLEAR_GAIN = 5.0  # below this the likelihood is far from quadratic in the kernel
 
 
 def estimates_of(solution: Solution, found: Uncertainty) -> dict[str, Estimate]:
@@ -50,6 +51,17 @@ def parameter_warnings(estimates: Mapping[str, Estimate]) -> list[str]:
             * (alpha.value > 0.98)
         )
     return found
+
+
+def memory_warnings(comparison: Comparison | None) -> list[str]:
+    """That the kernel's standard errors mislead, if the data hardly call for a kernel at all."""
+    if comparison is None or comparison.log_likelihood_gain >= _CLEAR_GAIN:
+        return []
+    return [
+        f"Memory gains only {comparison.log_likelihood_gain:.1f} in log-likelihood, so these data "
+        "say little about the kernel, and its standard errors understate the doubt. A longer "
+        "history would help."
+    ]
 
 
 def assumption_warnings(estimates: Mapping[str, Estimate], assumed: Mapping[str, str]) -> list[str]:

@@ -1,7 +1,5 @@
 """Telling concrete values from traced ones, and adjusting values but not derivatives."""
 
-import functools
-import operator
 from typing import Any
 
 import jax
@@ -61,8 +59,12 @@ def require_float64() -> None:
 
 
 def short_sum(x: Array, axis: int) -> Array:
-    """A sum over a short axis, written out: on a CPU, XLA's own costs tens of microseconds."""
-    return functools.reduce(operator.add, jnp.unstack(x, axis=axis))
+    """A sum over a short axis, as a matrix product.
+
+    On a CPU, XLA's own sum costs tens of microseconds, and one written out is computed again
+    inside every loop that reads it.
+    """
+    return jnp.moveaxis(x, axis, -1) @ np.ones(x.shape[axis], x.dtype)
 
 
 @jax.custom_jvp

@@ -28,6 +28,11 @@ class Packed:
             return cls(leaves, structure, None)
         return cls([np.concatenate(leaves, None)], structure, tuple(x.shape for x in leaves))
 
+    @property
+    def is_concrete(self) -> bool:
+        """Whether no leaf was traced when it was packed."""
+        return self._shapes is not None
+
     def unpack(self) -> Any:
         """The pytree again."""
         if self._shapes is None:

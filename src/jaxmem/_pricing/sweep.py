@@ -18,6 +18,8 @@ from jaxmem._numerics.packing import Packed
 from jaxmem._pricing.market import Market
 from jaxmem._pricing.method import Method, Priced
 
+_COLLAPSING = FAST._replace(collapse=True)
+
 
 class Tile(NamedTuple):
     """Rows of contracts. Only `active` rows are priced for certain; others may come back as 0."""
@@ -64,7 +66,7 @@ def sweep(
 
     chunks = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), tile)
     # Reverse mode stores little for a small tile, and recomputing it would only cost time.
-    small = resolution == FAST and len(tile.keys) <= 32
+    small = resolution in (FAST, _COLLAPSING) and len(tile.keys) <= 32
     priced = lax.map(chunk if small else jax.checkpoint(chunk), chunks)
     return Priced(*(field.reshape(len(tile.keys), -1) for field in priced))
 
@@ -112,7 +114,10 @@ def solve(job: Job, model: AbstractModel, tile: Tile) -> Outcome:
     """
     limit = acceptable(np.float32 if job.single else np.float64)
     packed = Packed.of(model if model.valuation_date is None else model.undated())
-    outcome = _on_host(_run(job, FAST, packed, tile))
+    # Only the untilted laws are common with no premium, and each shortcut lengthens compilation.
+    plain = getattr(getattr(model, "jumps", None), "measure", None) == "unchanged"
+    shortcut = plain and job.compute is prices and job.method.collapses and packed.is_concrete
+    outcome = _on_host(_run(job, _COLLAPSING if shortcut else FAST, packed, tile))
     differentiated = job.compute is not prices or is_traced(outcome.priced.value)
     for resolution, slack in ((FINE, 1), (ROBUST, 1), (UTMOST, 10)):
         priced = outcome.priced

@@ -81,6 +81,7 @@ def european(
 
 class _European(Method):
     name: ClassVar[str] = "fourier"
+    collapses: ClassVar[bool] = True
 
     underlying: str = eqx.field(static=True)  # "spot", "future" or "forward"
 

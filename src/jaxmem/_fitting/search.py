@@ -71,9 +71,8 @@ def pose(
     setup: Setup,
     free: Sequence[str],
     fix: Mapping[str, Any],
-    held: Callable[[str], bool] = lambda _: False,
 ) -> Problem:
-    """The problem in which `free` and the nuisance parameters move, less `fix` and those `held`.
+    """The problem in which `free` and the nuisance parameters move, less `fix`.
 
     `fix` gives each name's value, or None to keep its start's.
     """
@@ -92,10 +91,10 @@ def pose(
         if not (domain := domains[parameter_of(name)]).holds(fix[name]):
             raise InputError(f"{name} must be {domain}, but fix gives {fix[name]}.")
         starts[:, places] = fix[name]
-    layout.build(models[0], starts[0])[0].check()
+    layout.build(models[0], starts[0])[0].check("P")
     chosen = {*expand([*free, *nuisance], entries, domains)} - structural(models[0])
     chosen -= {*expand(fix, entries, domains)}
-    moving = tuple(entry for entry in entries if entry in chosen and not held(parameter_of(entry)))
+    moving = tuple(entry for entry in entries if entry in chosen)
     return Problem(tuple(objectives), models[0], layout, (*starts,), moving, domains, setup.limits)
 
 
