@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-from .calibrate import calibrate
-from .demo import demo
-from .price import price
-from .runtime import reporting
-from .simulate import simulate
+from jaxmem._cli.calibrate import calibrate
+from jaxmem._cli.demo import demo
+from jaxmem._cli.price import price
+from jaxmem._cli.runtime import reporting
+from jaxmem._cli.simulate import simulate
 
 
 class _Commands(click.Group):

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import FOLDER, PATH, protect_inputs, split_commas, table_options
-from .runtime import INCOMPLETE, start_jax, tell
+from jaxmem._cli.options import FOLDER, PATH, protect_inputs, split_commas, table_options
+from jaxmem._cli.runtime import INCOMPLETE, start_jax, tell
 
 if TYPE_CHECKING:
-    from .._api.fit import Fit
+    from jaxmem._api.fit import Fit
 
 _READING = (
     *("product", "date", "kind", "american", "end_exclusive", "duplicates"),
@@ -75,12 +75,12 @@ def calibrate(quote_files: tuple[Path, ...], output: Path, **options: Any) -> No
     """
     protect_inputs([output / "residuals.csv"], quote_files)
     start_jax()
-    from .._files.quote_file import read_quotes
+    from jaxmem._files.quote_file import read_quotes
 
     reading = {name: options.pop(name) for name in _READING}
     quotes = [read_quotes(path, **reading) for path in quote_files]
 
-    from .._api import calibrate as api
+    from jaxmem._api import calibrate as api
 
     settings = {name: value for name, value in options.items() if value is not None}
     fit = api.calibrate(*quotes, **settings)

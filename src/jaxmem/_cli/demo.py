@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from .calibrate import publish
-from .options import FOLDER
-from .runtime import INCOMPLETE, start_jax, tell
+from jaxmem._cli.calibrate import publish
+from jaxmem._cli.options import FOLDER
+from jaxmem._cli.runtime import INCOMPLETE, start_jax, tell
 
 _SAMPLE = Path(__file__).parents[1] / "sample"
 _QUOTES = ("simulated_curve.csv", "simulated_options.csv")
@@ -23,10 +23,10 @@ def demo(output: Path) -> None:
         "Fitting simulated futures and options, not market data. A first run compiles for a while."
     )
     start_jax()
-    from .._api.calibrate import calibrate
-    from .._files.book_pricing import GREEKS, PROBLEM, price_book
-    from .._files.writing import write_folder
-    from .tables import aligned, save_table
+    from jaxmem._api.calibrate import calibrate
+    from jaxmem._cli.tables import aligned, save_table
+    from jaxmem._files.book_pricing import GREEKS, PROBLEM, price_book
+    from jaxmem._files.writing import write_folder
 
     write_folder(output, {name: (_SAMPLE / name).read_bytes() for name in (*_QUOTES, _BOOK)})
     fit = calibrate(*(output / name for name in _QUOTES), rate=_RATE)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from .._errors import InputError
+from jaxmem._errors import InputError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

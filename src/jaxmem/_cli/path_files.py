@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._errors import PricingError
-from .._files.csv_output import to_csv
+from jaxmem._errors import PricingError
+from jaxmem._files.csv_output import to_csv
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _PATHS_DRAWN = 5

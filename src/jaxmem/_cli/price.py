@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import PATH, SEED, protect_inputs, split_commas, table_options
-from .runtime import INCOMPLETE, start_jax, tell
+from jaxmem._cli.options import PATH, SEED, protect_inputs, split_commas, table_options
+from jaxmem._cli.runtime import INCOMPLETE, start_jax, tell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,13 +72,13 @@ def price(
         )
     protect_inputs([output], [model_file, book_file, fixings])
     start_jax()
-    from .._files.book_file import read_book
-    from .._files.book_periods import Periods
-    from .._files.book_pricing import PROBLEM, book_results, joined
-    from .._files.book_totals import risk_table
-    from .._files.model_reader import load_model
-    from .._files.quote_file import read_quotes
-    from .tables import print_table, save_table
+    from jaxmem._cli.tables import print_table, save_table
+    from jaxmem._files.book_file import read_book
+    from jaxmem._files.book_periods import Periods
+    from jaxmem._files.book_pricing import PROBLEM, book_results, joined
+    from jaxmem._files.book_totals import risk_table
+    from jaxmem._files.model_reader import load_model
+    from jaxmem._files.quote_file import read_quotes
 
     model, book = load_model(model_file), read_book(book_file, **reading)
     shared = {name: reading[name] for name in ("decimal", "day_first")}
@@ -102,7 +102,7 @@ def price(
 
 
 def _tell_problems(source: str, problems: "pd.Series") -> None:
-    from .._files import messages
+    from jaxmem._files import messages
 
     reasons = problems.unique()
     for reason in reasons[:_REASONS_TOLD]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from .._errors import InputError, JaxmemWarning, PricingError
+from jaxmem._errors import InputError, JaxmemWarning, PricingError
 
 INCOMPLETE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from .._errors import InputError
-from .options import FOLDER, PATH, SEED
-from .runtime import start_jax, tell
+from jaxmem._cli.options import FOLDER, PATH, SEED
+from jaxmem._cli.runtime import start_jax, tell
+from jaxmem._errors import InputError
 
 _MAX_VALUES = 10_000_000
 
@@ -48,10 +48,10 @@ def simulate(model_file: Path, horizon: str, points: int, output: Path, **settin
     start_jax()
     import numpy as np
 
-    from .._files.model_reader import load_model
-    from .._files.writing import write_folder
-    from .._pricing import simulation
-    from .path_files import path_files
+    from jaxmem._cli.path_files import path_files
+    from jaxmem._files.model_reader import load_model
+    from jaxmem._files.writing import write_folder
+    from jaxmem._pricing import simulation
 
     model = load_model(model_file)
     try:

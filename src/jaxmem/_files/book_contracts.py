@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._contracts.averages import AverageOption, Swap, SwapOption
-from .._contracts.base import Contract
-from .._contracts.on_futures import AmericanOption, SpreadOption
-from .._contracts.schedule import Schedule
-from .._contracts.vanilla import Bond, Forward, Future, Option
-from .._errors import InputError, JaxmemWarning
-from .._models.base import AbstractModel
-from . import messages
-from .book_file import NUMBER_COLUMNS, TEXT_COLUMNS, TIME_COLUMNS, WORD_COLUMNS
-from .book_periods import Periods, roll
+from jaxmem._contracts.averages import AverageOption, Swap, SwapOption
+from jaxmem._contracts.base import Contract
+from jaxmem._contracts.on_futures import AmericanOption, SpreadOption
+from jaxmem._contracts.schedule import Schedule
+from jaxmem._contracts.vanilla import Bond, Forward, Future, Option
+from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._files import messages
+from jaxmem._files.book_file import NUMBER_COLUMNS, TEXT_COLUMNS, TIME_COLUMNS, WORD_COLUMNS
+from jaxmem._files.book_periods import Periods, roll
+from jaxmem._models.base import AbstractModel
 
 _NUMBERS = [name for name in (*TIME_COLUMNS, *NUMBER_COLUMNS) if name != "quantity"]
 _WORDS = [*WORD_COLUMNS, *TEXT_COLUMNS]

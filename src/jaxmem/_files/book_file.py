@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .._market.quotes import Dates, Numbers
-from . import messages
-from .cells import clean, read_date, read_number
-from .expiry_rules import EXCHANGE_RULES
-from .headers import BOOK_HEADERS, Schema
-from .quote_file import OPTION_TYPES
-from .table import Table, TableOptions
-from .table_reader import Source, read_table
+from jaxmem._files import messages
+from jaxmem._files.cells import clean, read_date, read_number
+from jaxmem._files.expiry_rules import EXCHANGE_RULES
+from jaxmem._files.headers import BOOK_HEADERS, Schema
+from jaxmem._files.quote_file import OPTION_TYPES
+from jaxmem._files.table import Table, TableOptions
+from jaxmem._files.table_reader import Source, read_table
+from jaxmem._market.quotes import Dates, Numbers
 
 TIME_COLUMNS = ("expiry", "underlying_expiry", "second_expiry", "delivery_start", "delivery_end")
 NUMBER_COLUMNS = ("strike", "underlying_price", "second_price", "realised", "quantity")

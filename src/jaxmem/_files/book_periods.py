@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._contracts.schedule import Schedule
-from .._errors import InputError, JaxmemWarning
-from .._market.calendars import as_dates, hours
-from .._market.quotes import DAYS_A_YEAR, Dates, Quotes, SpotQuotes, years
-from .._models.base import AbstractModel
-from . import messages
-from .expiry_rules import EXCHANGE_RULES
-from .quote_file import read_quotes
-from .table_reader import Source
+from jaxmem._contracts.schedule import Schedule
+from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._files import messages
+from jaxmem._files.expiry_rules import EXCHANGE_RULES
+from jaxmem._files.quote_file import read_quotes
+from jaxmem._files.table_reader import Source
+from jaxmem._market.calendars import as_dates, hours
+from jaxmem._market.quotes import DAYS_A_YEAR, Dates, Quotes, SpotQuotes, years
+from jaxmem._models.base import AbstractModel
 
 
 @dataclass(frozen=True)

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._contracts.base import Contract
-from .._contracts.on_futures import SpreadOption
-from .._contracts.vanilla import Option
-from .._errors import InputError, JaxmemWarning
-from .._market.quotes import SpotQuotes
-from .._models.base import AbstractModel
-from .._pricing import greeks as sensitivities
-from .._pricing.implied import volatility_of
-from .._pricing.price import Valuation, evaluate
-from .._pricing.simulated_value import evaluate_monte_carlo
-from .._pricing.status import Status
-from .book_contracts import groups
-from .book_file import read_book
-from .book_periods import Periods
-from .table_reader import Source
+from jaxmem._contracts.base import Contract
+from jaxmem._contracts.on_futures import SpreadOption
+from jaxmem._contracts.vanilla import Option
+from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._files.book_contracts import groups
+from jaxmem._files.book_file import read_book
+from jaxmem._files.book_periods import Periods
+from jaxmem._files.table_reader import Source
+from jaxmem._market.quotes import SpotQuotes
+from jaxmem._models.base import AbstractModel
+from jaxmem._pricing import greeks as sensitivities
+from jaxmem._pricing.implied import volatility_of
+from jaxmem._pricing.price import Valuation, evaluate
+from jaxmem._pricing.simulated_value import evaluate_monte_carlo
+from jaxmem._pricing.status import Status
 
 GREEKS = ("delta", "gamma", "vega", "theta")
 PROBLEM = "pricing_error"

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from .._models.base import AbstractModel
-from .._pricing.risk import book_risk
-from .book_contracts import groups
-from .book_periods import Periods
-from .book_pricing import quantities
+from jaxmem._files.book_contracts import groups
+from jaxmem._files.book_periods import Periods
+from jaxmem._files.book_pricing import quantities
+from jaxmem._models.base import AbstractModel
+from jaxmem._pricing.risk import book_risk
 
 
 def risk_table(

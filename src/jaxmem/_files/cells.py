@@ -7,7 +7,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from .grids import Cell
+from jaxmem._files.grids import Cell
 
 _BLANKS = {"", "-", "--", ".", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "nat", "null"}
 _DASHES = str.maketrans(dict.fromkeys("−–—‑", "-") | dict.fromkeys("\u200b\ufeff"))

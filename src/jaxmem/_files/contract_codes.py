@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import MONTHS, clean, read_date
-from .grids import Cell
+from jaxmem._files.cells import MONTHS, clean, read_date
+from jaxmem._files.grids import Cell
 
 _MONTH_CODES = "fghjkmnquvxz"
 _YEAR = r"'?(?P<year>(?:19|20|21)\d\d|\d\d)"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import holiday
 
-from .._market.quotes import Dates
+from jaxmem._market.quotes import Dates
 
 # Days that did not count towards expiry: the Friday after Thanksgiving from 2007 to 2012,
 # Christmas Eve 2007 and New Year's Eve 2010.

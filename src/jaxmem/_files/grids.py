@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import InputError
-from .text import MEGABYTE, decode
+from jaxmem._errors import InputError
+from jaxmem._files.text import MEGABYTE, decode
 
 MAX_FILE_BYTES = 100 * MEGABYTE
 MAX_UNPACKED_BYTES = 500 * MEGABYTE

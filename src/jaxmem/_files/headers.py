@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from .cells import clean
-from .grids import Cell
+from jaxmem._files.cells import clean
+from jaxmem._files.grids import Cell
 
 
 def normalised(header: Cell) -> str:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._errors import InputError
-from .._market.quotes import Dates, Flags
-from .cells import read_date
-from .contract_codes import Contract, read_contract
-from .expiry_rules import EXCHANGE_RULES, FALLBACK_RULE, nearby_expiry
-from .messages import option, quoted
-from .table import Table
+from jaxmem._errors import InputError
+from jaxmem._files.cells import read_date
+from jaxmem._files.contract_codes import Contract, read_contract
+from jaxmem._files.expiry_rules import EXCHANGE_RULES, FALLBACK_RULE, nearby_expiry
+from jaxmem._files.messages import option, quoted
+from jaxmem._files.table import Table
+from jaxmem._market.quotes import Dates, Flags
 
 DATE_FIELDS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from .._errors import JaxmemWarning
+from jaxmem._errors import JaxmemWarning
 
 _SHOWN = 8
 _LONGEST_QUOTE = 60

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import equinox as eqx
 import numpy as np
 
-from .._models import kernels, laws
-from .._models.base import AbstractModel
-from .._models.carma import CarmaModel
-from .._models.kernels.base import Kernel
-from .._models.model import Model
+from jaxmem._models import kernels, laws
+from jaxmem._models.base import AbstractModel
+from jaxmem._models.carma import CarmaModel
+from jaxmem._models.kernels.base import Kernel
+from jaxmem._models.model import Model
 
 FORMAT = 1
 MODELS: dict[str, type[AbstractModel]] = {"memory": Model, "carma": CarmaModel}

@@ -10,15 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._models.base import AbstractModel
-from .._models.coefficients import Steps
-from .._models.model import Model
-from .messages import quoted, suggestion
-from .model_format import FORMAT, MEMORY_STATE, MODELS, RATE, decay_rates, named_types, table_class
-from .rates import read_rate
-from .text import MEGABYTE, decode, read_bytes
-from .writing import PathLike
+from jaxmem._errors import InputError
+from jaxmem._files.messages import quoted, suggestion
+from jaxmem._files.model_format import (
+    FORMAT,
+    MEMORY_STATE,
+    MODELS,
+    RATE,
+    decay_rates,
+    named_types,
+    table_class,
+)
+from jaxmem._files.rates import read_rate
+from jaxmem._files.text import MEGABYTE, decode, read_bytes
+from jaxmem._files.writing import PathLike
+from jaxmem._models.base import AbstractModel
+from jaxmem._models.coefficients import Steps
+from jaxmem._models.model import Model
 
 MAX_MODEL_BYTES = 10 * MEGABYTE
 

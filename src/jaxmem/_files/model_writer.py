@@ -8,12 +8,20 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from .._errors import InputError
-from .._models.base import AbstractModel
-from .._models.coefficients import Steps, TimeFunction
-from .model_format import FORMAT, MEMORY_STATE, MODELS, RATE, decay_rates, named_types, table_class
-from .rates import written_rate
-from .writing import PathLike, write_file
+from jaxmem._errors import InputError
+from jaxmem._files.model_format import (
+    FORMAT,
+    MEMORY_STATE,
+    MODELS,
+    RATE,
+    decay_rates,
+    named_types,
+    table_class,
+)
+from jaxmem._files.rates import written_rate
+from jaxmem._files.writing import PathLike, write_file
+from jaxmem._models.base import AbstractModel
+from jaxmem._models.coefficients import Steps, TimeFunction
 
 
 def save_model(model: AbstractModel, path: PathLike) -> None:

@@ -5,11 +5,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
-from .._market.quotes import Flags, Quotes, SpotQuotes
-from . import messages
-from .messages import option
-from .table import Table
+from jaxmem._errors import InputError
+from jaxmem._files import messages
+from jaxmem._files.messages import option
+from jaxmem._files.table import Table
+from jaxmem._market.quotes import Flags, Quotes, SpotQuotes
 
 Duplicates = Literal["first", "last"]
 

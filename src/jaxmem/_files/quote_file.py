@@ -7,8 +7,18 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from .._errors import InputError
-from .._market.quotes import (
+from jaxmem._errors import InputError
+from jaxmem._files import maturities, messages
+from jaxmem._files.cells import clean, read_date
+from jaxmem._files.contract_codes import read_contract
+from jaxmem._files.headers import QUOTE_HEADERS, Schema
+from jaxmem._files.maturities import DATE_FIELDS
+from jaxmem._files.messages import option, quoted
+from jaxmem._files.quote_cleaning import Duplicates, tidy
+from jaxmem._files.quote_layout import choose_product, is_contract_heading, long_layout
+from jaxmem._files.table import Table, TableOptions
+from jaxmem._files.table_reader import Source, read_table
+from jaxmem._market.quotes import (
     CurveQuotes,
     Dates,
     DeliveryQuotes,
@@ -17,16 +27,6 @@ from .._market.quotes import (
     Quotes,
     SpotQuotes,
 )
-from . import maturities, messages
-from .cells import clean, read_date
-from .contract_codes import read_contract
-from .headers import QUOTE_HEADERS, Schema
-from .maturities import DATE_FIELDS
-from .messages import option, quoted
-from .quote_cleaning import Duplicates, tidy
-from .quote_layout import choose_product, is_contract_heading, long_layout
-from .table import Table, TableOptions
-from .table_reader import Source, read_table
 
 Kind = Literal["curve", "delivery", "options", "spot"]
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import InputError
-from . import messages
-from .cells import MONTHS, clean, is_blank, read_date, read_number
-from .contract_codes import read_contract
-from .expiry_rules import exchange_symbol
-from .grids import Cell
-from .messages import option, quoted
-from .table import Table
+from jaxmem._errors import InputError
+from jaxmem._files import messages
+from jaxmem._files.cells import MONTHS, clean, is_blank, read_date, read_number
+from jaxmem._files.contract_codes import read_contract
+from jaxmem._files.expiry_rules import exchange_symbol
+from jaxmem._files.grids import Cell
+from jaxmem._files.messages import option, quoted
+from jaxmem._files.table import Table
 
 _MATURITY_FIELDS = ("expiry", "contract", "delivery_start", "strike")
 

@@ -3,7 +3,7 @@
 import math
 from decimal import Decimal, InvalidOperation
 
-from .._errors import InputError
+from jaxmem._errors import InputError
 
 # From here up, a bare number is far more likely to be a percentage than a rate.
 _LOOKS_LIKE_PERCENT = 0.5

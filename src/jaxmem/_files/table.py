@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .._market.quotes import Dates, Flags, Numbers
-from . import messages
-from .cells import Date, clean, is_blank, read_date, read_number
-from .grids import Cell
-from .messages import option, quoted
+from jaxmem._errors import InputError
+from jaxmem._files import messages
+from jaxmem._files.cells import Date, clean, is_blank, read_date, read_number
+from jaxmem._files.grids import Cell
+from jaxmem._files.messages import option, quoted
+from jaxmem._market.quotes import Dates, Flags, Numbers
 
 T = TypeVar("T")
 

@@ -11,15 +11,15 @@ from typing import IO, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
-from . import messages
-from .cells import clean, is_blank, read_date, read_number
-from .grids import MAX_FILE_BYTES, Cell, Grid, Row, check_size, file_grids, frame_grid
-from .headers import Schema
-from .messages import option, quoted
-from .table import Table, TableOptions
-from .text import read_bytes
-from .writing import PathLike
+from jaxmem._errors import InputError
+from jaxmem._files import messages
+from jaxmem._files.cells import clean, is_blank, read_date, read_number
+from jaxmem._files.grids import MAX_FILE_BYTES, Cell, Grid, Row, check_size, file_grids, frame_grid
+from jaxmem._files.headers import Schema
+from jaxmem._files.messages import option, quoted
+from jaxmem._files.table import Table, TableOptions
+from jaxmem._files.text import read_bytes
+from jaxmem._files.writing import PathLike
 
 Source = PathLike | IO[str] | IO[bytes] | pd.DataFrame
 

@@ -4,9 +4,9 @@ import codecs
 import re
 from pathlib import Path
 
-from .._errors import InputError
-from .messages import option
-from .writing import PathLike
+from jaxmem._errors import InputError
+from jaxmem._files.messages import option
+from jaxmem._files.writing import PathLike
 
 MEGABYTE = 1_000_000
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from .._errors import InputError
+from jaxmem._errors import InputError
 
 PathLike = str | os.PathLike[str]
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._errors import InputError
+from jaxmem._errors import InputError
 
 Dates = NDArray[np.datetime64]
 Numbers = NDArray[np.float64]
