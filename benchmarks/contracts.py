@@ -48,24 +48,46 @@ def ours(days: np.ndarray) -> dict[str, Any]:
     }
 
 
-def process(forward: float, volatility: float) -> Any:
+def process(forward: float, volatility: float, rate: float = RATE) -> Any:
     """Black's model."""
     basis = ql.Actual365Fixed()
     surface = ql.BlackConstantVol(TODAY, ql.NullCalendar(), volatility, basis)
     return ql.BlackProcess(
         ql.QuoteHandle(ql.SimpleQuote(forward)),
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, RATE, basis)),
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, basis)),
         ql.BlackVolTermStructureHandle(surface),
     )
+
+
+def american(payoff: Any, day: int, black: Any) -> Any:
+    """QuantLib's American option, with its most accurate engine."""
+    option = ql.VanillaOption(payoff, ql.AmericanExercise(TODAY, TODAY + day))
+    option.setPricingEngine(ql.QdFpAmericanEngine(black, ql.QdFpAmericanEngine.accurateScheme()))
+    return option
+
+
+def american_errors() -> None:
+    """The largest gap to QuantLib on strikes dense enough to find the exercise boundary."""
+    print("| Expiry | Volatility | Rate | Largest error / future |\n|---|---|---|---|")
+    cases = ((0.2, 0.3, 0.05), (1, 0.3, 0.05), (1, 0.6, 0.1), (3, 0.3, 0.05), (5, 0.4, 0.08))
+    for expiry, volatility, rate in cases:
+        strikes = np.exp(np.linspace(-3, 3, 500) * volatility * expiry**0.5)
+        black, day = process(1.0, volatility, rate), round(expiry * 365)
+        exact = [
+            [american(ql.PlainVanillaPayoff(side, k), day, black).NPV() for k in strikes]
+            for side in (ql.Option.Call, ql.Option.Put)
+        ]
+        option = jm.AmericanOption(strikes, expiry, expiry, [[True], [False]])
+        gap = np.abs(jm.price(jm.black76(1.0, volatility, rate=rate), option) - np.array(exact))
+        print(f"| {expiry} | {volatility:.0%} | {rate:.0%} | {gap.max():.0e} |")
 
 
 def theirs(kind: str, strike: float, day: int) -> Any:
     """QuantLib's option with its engine, or None."""
     payoff, black = ql.PlainVanillaPayoff(ql.Option.Call, strike), process(FORWARD, VOLATILITY)
     if kind == "American":
-        option = ql.VanillaOption(payoff, ql.AmericanExercise(TODAY, TODAY + day))
-        engine = ql.QdFpAmericanEngine(black, ql.QdFpAmericanEngine.accurateScheme())
-    elif kind.startswith("average"):
+        return american(payoff, day, black)
+    if kind.startswith("average"):
         dates = [TODAY + day + int(n) for n in (MONTH if kind.endswith("month") else YEAR)]
         exercise = ql.EuropeanExercise(dates[-1])
         option = ql.DiscreteAveragingAsianOption(
@@ -101,6 +123,7 @@ def repriced(options: list[Any]) -> list[float]:
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
     ql.Settings.instance().evaluationDate = TODAY
+    american_errors()
     black, gas = jm.black76(FORWARD, VOLATILITY, rate=RATE), models()["gas"]
     two_factor = black.replace({"premium.volatility": VOLATILITY / 2})
     print("| Contract | Book | Jumps and memory | Lognormal | QuantLib | Ratio | Largest gap / F |")

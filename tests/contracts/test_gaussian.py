@@ -36,6 +36,15 @@ def test_american_against_a_tree(expiry, volatility, rate):
     assert found.method == "fourier_bermudan"
 
 
+def test_american_across_its_exercise_boundary():
+    """The extrapolation errs most in a band of strikes about 2% wide."""
+    strikes = np.linspace(200, 330, 66)
+    found = jm.price(gaussian(0.6, rate=0.1), jm.AmericanOption(strikes, 1.0, 2, BOTH))
+    assert found[1, 0] > strikes[0] - 100 and found[1, -1] == pytest.approx(strikes[-1] - 100)
+    fine, coarse = (tree(strikes, 1.0, 0.6, 0.1, steps) for steps in (2000, 1000))
+    np.testing.assert_allclose(found, 2 * fine - coarse, atol=1e-4 * 100, rtol=0)
+
+
 @pytest.mark.parametrize("rate", [-0.02, 0.0, 0.1])
 @pytest.mark.parametrize("expiry", [0.0, 1e-4, 3.0])
 def test_american_is_worth_its_european_and_its_exercise(rate, expiry):

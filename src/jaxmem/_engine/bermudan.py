@@ -16,11 +16,11 @@ from jax import Array, lax
 
 from jaxmem._numerics.elementary import exp, sincos
 
-DATES = 32
+DATES = 48
 # The dates as shares of the expiry. They crowd towards today, where the extrapolation would
 # otherwise fail for a future within one step of its exercise boundary.
-FRACTIONS = np.linspace(0, 1, DATES + 1) ** 2
-_POINTS = 256
+FRACTIONS = np.linspace(0, 1, DATES + 1) ** 2.5
+_POINTS = 384
 _DEVIATIONS = 5.5  # to each side of the grid's centre
 
 
