@@ -15,8 +15,12 @@ import jaxmem as jm
 def results(mesh):
     book = jm.Option(np.linspace(70, 140, 12), np.linspace(0.1, 2, 40)[:, None])
 
+    # One process tries explicit axes for its book, and two try automatic ones.
+    explicit = mesh is not None and jax.process_count() == 1
+    book_mesh = jax.make_mesh((mesh.size,), ("rows",)) if explicit else mesh
+
     def value(volatility):
-        return jm.price(plain_merton(volatility=volatility), book, mesh=mesh).sum()
+        return jm.price(plain_merton(volatility=volatility), book, mesh=book_mesh).sum()
 
     def scenario(volatility):
         return jm.price(jm.black76(100.0, volatility), jm.Option([90.0, 110.0], 1.0))
@@ -29,7 +33,7 @@ def results(mesh):
     assert len(scenarios.sharding.device_set) == (1 if mesh is None else mesh.size)
     return {
         "devices": jax.device_count(),
-        "book": jm.price(plain_merton(), book, mesh=mesh).tolist(),
+        "book": jm.price(plain_merton(), book, mesh=book_mesh).tolist(),
         "gradient": float(jax.grad(value)(0.3)),
         "scenarios": multihost_utils.process_allgather(scenarios, tiled=True).tolist(),
     }

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, reshard
 
 from jaxmem._engine.resolution import FAST, FINE, ROBUST, UTMOST, Resolution, acceptable
 from jaxmem._models.base import AbstractModel
@@ -88,6 +88,8 @@ def _run(job: Job, resolution: Resolution, packed: Packed, tile: Tile) -> Outcom
 
     if job.mesh is not None:
         rows = PartitionSpec(job.mesh.axis_names)
+        if job.mesh.explicit_axes:
+            tile = reshard(tile, NamedSharding(job.mesh, rows))
         specs = {"in_specs": (PartitionSpec(), rows), "out_specs": PartitionSpec()}
         local = jax.shard_map(local, mesh=job.mesh, check_vma=False, **specs)
     return Outcome(*local(model, tile), model.is_valid(horizon=job.method.horizon(tile.keys)))
