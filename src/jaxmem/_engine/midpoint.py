@@ -23,7 +23,7 @@ from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._numerics.elementary import exp, sincos
 from jaxmem._numerics.loops import repeat_while
 
-_BLOCK = 16
+_BLOCK = 16  # a square
 _MOST_BLOCKS = 24
 _PROBES = 0.6 ** np.arange(6)
 
@@ -64,13 +64,21 @@ def _series(coefficients: Array, angle: Array, first: Array) -> Array:
 
 @_series.defjvp
 def _series_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    """Term by term, which transposes to two short sums in place of Clenshaw's long chain."""
+    """As a small matrix product, which transposes far better than Clenshaw's long chain."""
     (coefficients, angle, first), (change, turn, _) = primals, tangents
-    orders = first + jnp.arange(coefficients.size, dtype=angle.dtype)
-    sine, cosine = sincos(orders[:, None] * angle)
-    direct = (change.real[:, None] * cosine - change.imag[:, None] * sine).sum(0)
+    side = math.isqrt(coefficients.size)
+    counts = np.arange(side, dtype=angle.dtype)[:, None]
+    fine_sine, fine_cosine = sincos(counts * angle)
+    coarse_sine, coarse_cosine = sincos((first + side * counts) * angle)
+
+    def summed(values: Array) -> Array:
+        real, imag = values.real.reshape(side, side), values.imag.reshape(side, side)
+        parts = jnp.block([[real, -imag], [imag, real]]) @ jnp.vstack([fine_cosine, fine_sine])
+        return np.ones(2 * side, angle.dtype) @ (parts * jnp.vstack([coarse_cosine, -coarse_sine]))
+
+    orders = first + np.arange(coefficients.size, dtype=angle.dtype)
     slope = _series(coefficients * (1j * orders), angle, first)
-    return _series(coefficients, angle, first), direct + slope * turn
+    return _series(coefficients, angle, first), summed(change) + slope * turn
 
 
 def covered(law: Marginal, jumps: JumpCumulant, k: Array, wanted: Array) -> tuple[Array, ...]:

@@ -63,11 +63,8 @@ def _compare(solution: Solution, effort: Effort) -> tuple[Solution, Comparison |
     problem = solution.problem.without_memory(solution.vector)
     if not any(name.startswith("kernel.") for name in solution.problem.free):
         return solution, None
-    full = solution.loss
-    if (
-        abs(full([full.coordinates.of(problem.starts[0])])[0].loss - solution.descent.point.loss)
-        < 1e-6
-    ):
+    scores = (program(problem.starts[0][None])[0][0] for program in solution.loss.programs)
+    if abs(sum(float(score.loss) for score in scores) - solution.descent.point.loss) < 1e-6:
         return solution, None
     effort = effort._replace(starts=None, optimizer=None)
     try:
