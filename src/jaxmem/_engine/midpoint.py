@@ -74,7 +74,7 @@ def _series_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     def summed(values: Array) -> Array:
         real, imag = values.real.reshape(side, side), values.imag.reshape(side, side)
         parts = jnp.block([[real, -imag], [imag, real]]) @ jnp.vstack([fine_cosine, fine_sine])
-        return np.ones(2 * side, angle.dtype) @ (parts * jnp.vstack([coarse_cosine, -coarse_sine]))
+        return jnp.ones(2 * side, angle.dtype) @ (parts * jnp.vstack([coarse_cosine, -coarse_sine]))
 
     orders = first + np.arange(coefficients.size, dtype=angle.dtype)
     slope = _series(coefficients * (1j * orders), angle, first)

@@ -95,7 +95,7 @@ class HistoryObjective(Objective):
         result = self._run(model, nuisance)
         # Convexity bends a curve, so a lasting misfit of its shape pulls the volatility up.
         hold = (1 - self.shape_weight) * excess_penalty(self.realised, result.volatility)
-        return Score((hold - result.log_density).sum())
+        return Score(jnp.sum(hold - result.log_density))
 
     def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
         return in_state(model, self._run(model, nuisance).states[-1])

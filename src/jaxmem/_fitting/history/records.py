@@ -52,7 +52,7 @@ def _of_periods(quotes: DeliveryQuotes, weight: Numbers) -> Records:
     ends = np.column_stack([quotes.delivery_start, quotes.delivery_end]).astype(np.int64)
     periods, contract = np.unique(ends, axis=0, return_inverse=True)
     lengths = periods[:, 1] - periods[:, 0] + 1
-    count = min(lengths.max(), _NODES_A_YEAR * int(np.ceil(lengths.max() / 366)))
+    count = min(int(lengths.max()), _NODES_A_YEAR * int(np.ceil(lengths.max() / 366)))
     rules = [period_rule(*_days_and_shares(first, last), count) for first, last in periods]
     delivery, share = np.array(rules)[contract].transpose(1, 0, 2)
     if quotes.weight is None:
