@@ -12,7 +12,7 @@ from jaxmem._fitting.search import Solution
 from jaxmem._fitting.uncertainty import Uncertainty
 
 _PROVEN_ALPHA = 0.5
-_CLEAR_GAIN = 5.0  # below this the likelihood is far from quadratic in the kernel
+CLEAR_GAIN = 5.0  # below this the likelihood is far from quadratic in the kernel
 
 
 def estimates_of(solution: Solution, found: Uncertainty) -> dict[str, Estimate]:
@@ -55,7 +55,7 @@ def parameter_warnings(estimates: Mapping[str, Estimate]) -> list[str]:
 
 def memory_warnings(comparison: Comparison | None) -> list[str]:
     """That the kernel's standard errors mislead, if the data hardly call for a kernel at all."""
-    if comparison is None or comparison.log_likelihood_gain >= _CLEAR_GAIN:
+    if comparison is None or comparison.log_likelihood_gain >= CLEAR_GAIN:
         return []
     return [
         f"Memory gains only {comparison.log_likelihood_gain:.1f} in log-likelihood, so these data "

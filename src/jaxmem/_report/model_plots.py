@@ -66,7 +66,7 @@ def _kernel(kernel: Kernel, identified: bool) -> Plot:
 
 def model_plots(result: Result) -> Iterator[Plot]:
     """The plots for what this fit has."""
-    if result.volatilities is not None and result.volatilities.maturity.size:
+    if result.volatilities is not None and result.volatilities.maturity.size > 1:
         yield _volatilities(result.volatilities)
     if (kernel := getattr(result.model, "kernel", None)) is not None:
         own = [e.status for name, e in result.estimates.items() if name.startswith("kernel.")]

@@ -82,11 +82,12 @@ def _spot_history(rows: pd.DataFrame) -> Plot:
         top.plot(rows["date"], rows["model_price"], color=MODEL, linewidth=0.6, label="Model")
         tidy(top, y="Price")
         legend(top)
-        bottom.plot(rows["date"], 100 * rows["residual"], color=MODEL, linewidth=0.6)
-        tidy(bottom, "Date", "Residual (%)")
+        bottom.plot(rows["date"], 100 * rows["forecast_residual"], color=MODEL, linewidth=0.6)
+        tidy(bottom, "Date", "Forecast error (%)")
         date_axis(bottom)
 
-    return Plot("Spot prices", "Residuals are model less market, in log price.", 4.6, draw)
+    caption = "Prices, and the error in each as expected from the date before: model less market."
+    return Plot("Spot prices", caption, 4.6, draw)
 
 
 def _history_residuals(rows: pd.DataFrame) -> Plot:

@@ -5,15 +5,15 @@ import textwrap
 from typing import NamedTuple
 
 from jaxmem._fitting.result import FILTERED, Result
-from jaxmem._fitting.verdicts import assumption_warnings
+from jaxmem._fitting.verdicts import CLEAR_GAIN, assumption_warnings
 
 _WIDTH = 96
 _METRICS = {
     "rmse_log_price": ("RMSE of log prices", lambda value: f"{100 * value:.3f}%"),
+    "rmse_forecast": ("RMSE from the date before", lambda value: f"{100 * value:.3f}%"),
     "rmse_vol": ("RMSE of volatilities", lambda value: f"{100 * value:.3f} points"),
     "log_likelihood": ("Log-likelihood", lambda value: f"{value:,.1f}"),
 }
-_CLEAR_GAIN = 1.0  # in log-likelihood for each extra parameter: Akaike's criterion
 
 
 class Summary(str):
@@ -63,11 +63,11 @@ def memory_verdict(result: Result) -> str | None:
     if (plain := result.without_memory) is None:
         return None
     gain, extra = plain.log_likelihood_gain, plain.extra_parameters
-    verdict = "Memory helps" if gain > _CLEAR_GAIN * extra else "Memory does not help"
+    verdict = "Memory helps" if gain >= max(CLEAR_GAIN, extra) else "Memory does not clearly help"
     rows = metric_rows(dict(plain.metrics))
     errors = [f"the {label} is {value}" for label, value in rows if label.startswith("RMSE")]
     return (
-        f"{verdict} here: the log-likelihood changes by {gain:+.1f} for {extra} more parameters."
+        f"{verdict} in sample: {extra} more parameters change the log-likelihood by {gain:+.1f}."
         + (f" Without it, {' and '.join(errors)}." if errors else "")
         + ("" if plain.converged else " The fit without memory did not converge.")
     )
