@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pricing.models import full, plain_merton
 
 import jaxmem as jm
-from jaxmem._pricing import books, sweep
+from jaxmem._pricing import preparation
 from jaxmem._pricing.tiles import arrange
 
 T, K = np.linspace(0.1, 2, 24), np.linspace(60, 160, 200)
@@ -28,7 +28,7 @@ def test_every_contract_lands_in_a_row_with_its_own_keys(seed):
 
 
 def test_a_shuffled_book_in_slabs_matches_the_surface(monkeypatch):
-    monkeypatch.setattr(books, "_SLAB", 4000)
+    monkeypatch.setattr(preparation, "_SLAB", 4000)
     surface = np.asarray(jm.price(plain_merton(), SURFACE))
     rows, columns = np.random.default_rng(1).integers(0, (24, 200), (11_900, 2)).T
     shuffled = jm.price(plain_merton(), jm.Option(K[columns], T[rows]))
@@ -46,13 +46,15 @@ def test_an_empty_book_has_no_prices():
     assert jm.price(plain_merton(), jm.Option(np.zeros((0, 3)), 1.0)).shape == (0, 3)
 
 
-def test_new_values_dates_and_lengths_do_not_recompile():
+def test_new_values_dates_and_lengths_do_not_recompile(caplog):
     jm.price(plain_merton(), SURFACE)
-    compiled = sweep._run._cache_size()
     dated = jm.Model(**vars(plain_merton(std=0.2, rate=0.0)) | {"valuation_date": "2024-01-02"})
-    jm.price(dated, jm.Option(K[None, :-7], np.append(T, 2.5)[:, None]))
-    jm.price(plain_merton(), jm.Option(np.resize(K, 4750), np.resize(T, 4750)))
-    assert sweep._run._cache_size() == compiled
+    with jax.log_compiles():
+        jm.price(dated, jm.Option(K[None, :-7], np.append(T, 2.5)[:, None]))
+        jm.evaluate(plain_merton(), jm.Option(np.resize(K, 4750), np.resize(T, 4750)))
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda x: x + 1)(1.0)
+        assert "Compiling" in caplog.text
 
 
 def test_scenarios_under_vmap_refine_only_where_needed():

@@ -23,6 +23,11 @@ def on_host(x: Any) -> Any:
     return x if isinstance(x, Tracer) else np.asarray(x)
 
 
+def on_device(x: Any) -> Array:
+    """A JAX array. `jnp.asarray` would compile a program for each new shape."""
+    return x if isinstance(x, Array) else jax.device_put(x)
+
+
 def array_module(tree: Any) -> Any:
     """NumPy for concrete values, where it costs no compilation, and jax.numpy for traced ones."""
     return jnp if is_traced(tree) else np

@@ -9,12 +9,14 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 # Pi in three parts, the first two short enough for exact products with an integer.
 _PI_PARTS = (3.140625, 0.0009676535846665502, 5.126688303189038e-12)
 _SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1)]
 _COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1)]
+_LOG = [2 / (2 * n + 1) for n in range(10, -1, -1)]
 _EXPREL = [1 / math.factorial(n + 1) for n in range(9, -1, -1)]
 
 
@@ -55,6 +57,20 @@ def exp(z: Array) -> Array:
 
 
 exp.defjvps(lambda tangent, value, _: tangent * value)
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """The logarithm of a real array whose entries are positive, finite and not subnormal."""
+    info, integer = jnp.finfo(x.dtype), f"int{8 * x.dtype.itemsize}"
+    bits = lax.bitcast_convert_type(x, integer)
+    power = (bits - np.asarray(math.sqrt(0.5), x.dtype).view(integer)) >> info.nmant
+    near_one = lax.bitcast_convert_type(bits - (power << info.nmant), x.dtype)
+    ratio = (near_one - 1) / (near_one + 1)
+    return power.astype("int32").astype(x.dtype) * math.log(2) + ratio * horner(_LOG, ratio**2)
+
+
+log.defjvps(lambda tangent, _, x: tangent / x)
 
 
 def by_parts(linear: Callable[[Array], Array], z: Array) -> Array:

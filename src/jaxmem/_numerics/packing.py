@@ -24,9 +24,10 @@ class Packed:
         """Pack a pytree."""
         leaves, structure = jax.tree.flatten(tree)
         leaves = [as_floats(leaf) for leaf in leaves]
-        if not all(isinstance(leaf, np.ndarray) for leaf in leaves):
+        if set(map(type, leaves)) != {np.ndarray}:
             return cls(leaves, structure, None)
-        return cls([np.concatenate(leaves, None)], structure, tuple(x.shape for x in leaves))
+        vector = np.frombuffer(b"".join(map(np.ndarray.tobytes, leaves)))  # quicker than hstack
+        return cls([vector], structure, tuple([leaf.shape for leaf in leaves]))
 
     @property
     def is_concrete(self) -> bool:

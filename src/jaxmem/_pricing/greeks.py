@@ -13,6 +13,7 @@ from jax.typing import DTypeLike
 from jaxmem._contracts.base import Contract
 from jaxmem._engine.resolution import Resolution
 from jaxmem._models.base import AbstractModel
+from jaxmem._numerics.arrays import on_device
 from jaxmem._pricing.method import Priced
 from jaxmem._pricing.price import run
 from jaxmem._pricing.sweep import Job, Tile, sweep
@@ -87,4 +88,4 @@ def greeks(
     results, status, _ = run(
         _sensitivities, lambda o: {"price": o.priced.value, **o.extra}, model, contract, **settings
     )
-    return Greeks(**results, status=jnp.asarray(status))
+    return Greeks(**results, status=on_device(status))

@@ -28,7 +28,7 @@ class Method(eqx.Module):
     """A way to price one kind of contract. It has only static fields."""
 
     name: ClassVar[str]
-    collapses: ClassVar[bool] = False  # whether `Resolution.collapse` is worth compiling
+    quick: ClassVar[bool] = False  # whether rows cost so little that shortcuts are worth compiling
     widths: ClassVar[tuple[int, ...]] = (16, 256, 1024)  # the tile widths to compile for
 
     @abc.abstractmethod

@@ -5,18 +5,17 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh, PartitionSpec, reshard
+from jax.sharding import Mesh
 from jax.typing import DTypeLike
 
 from jaxmem._contracts.base import Contract
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel
-from jaxmem._numerics.arrays import is_traced, on_host, require_float64
+from jaxmem._numerics.arrays import on_device, require_float64
 from jaxmem._pricing.books import raise_for, run_book
-from jaxmem._pricing.plans import planner_for
+from jaxmem._pricing.preparation import prepare
 from jaxmem._pricing.sweep import Job, Outcome, prices
 
 
@@ -29,13 +28,6 @@ class Valuation(eqx.Module):
     forward: Array  # the forward that Black's formula takes for this contract
     discount: Array  # the bond to the payment date
     method: str = eqx.field(static=True)
-
-
-def _whole(x: Any) -> Any:
-    """A contract's field in one piece, since a book is shared out by rows and not by position."""
-    if is_traced(x) and (sharding := jax.typeof(x).sharding).mesh.explicit_axes:
-        return reshard(x, sharding.update(spec=PartitionSpec()))
-    return on_host(x)
 
 
 def run(
@@ -62,17 +54,14 @@ def run(
         require_float64()
     if max_error is None:
         max_error = 1e-3 if single else 1e-6
-    planner = planner_for(contract)
-    if not all(isinstance(leaf, np.ndarray) for leaf in jax.tree.leaves(contract)):
-        contract = jax.tree.map(_whole, contract)
-    plan = planner(contract)
-    job = Job(compute, plan.method, single, mesh)
-    results, status = run_book(job, model, contract, plan, max_error, select)
+    book = prepare(contract, model.shift)
+    job = Job(compute, book.plan.method, single, mesh)
+    results, status = run_book(job, model, book, max_error, select)
     if strict:
-        raise_for(status, model, contract, plan)
+        raise_for(status, model, book)
     if single:
         results = jax.tree.map(lambda x: x.astype(np.float32), results)
-    return jax.tree.map(jnp.asarray, results), status, plan.method.name
+    return jax.tree.map(on_device, results), status, job.method.name
 
 
 def price(
@@ -116,4 +105,4 @@ def evaluate(
     settings = {"max_error": max_error, "dtype": dtype, "mesh": mesh}
     results, status, method = run(prices, select, model, contract, strict=False, **settings)
     value, error, forward, discount = results
-    return Valuation(value, error, jnp.asarray(status), forward, discount, method)
+    return Valuation(value, error, on_device(status), forward, discount, method)

@@ -8,16 +8,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.core import Tracer
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, reshard
 
 from jaxmem._engine.resolution import FAST, FINE, ROBUST, UTMOST, Resolution, acceptable
 from jaxmem._models.base import AbstractModel
 from jaxmem._numerics.arrays import is_traced, on_host
 from jaxmem._numerics.loops import if_any
+from jaxmem._numerics.one_kernel import as_one_kernel
 from jaxmem._numerics.packing import Packed
 from jaxmem._pricing.market import Market
 from jaxmem._pricing.method import Method, Priced
 
+_FEW_ROWS = 32
 _COLLAPSING = FAST._replace(collapse=True)
 
 
@@ -44,6 +47,9 @@ class Outcome(NamedTuple):
     priced: Priced
     extra: Any
     valid_model: Any
+    # The largest relative error, if all active rows are known to be sound. One number to read
+    # spares a short call the inspection of every array.
+    worst: Any = np.inf
 
 
 def sweep(
@@ -66,7 +72,7 @@ def sweep(
 
     chunks = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), tile)
     # Reverse mode stores little for a small tile, and recomputing it would only cost time.
-    small = resolution in (FAST, _COLLAPSING) and len(tile.keys) <= 32
+    small = resolution in (FAST, _COLLAPSING) and len(tile.keys) <= _FEW_ROWS
     priced = lax.map(chunk if small else jax.checkpoint(chunk), chunks)
     return Priced(*(field.reshape(len(tile.keys), -1) for field in priced))
 
@@ -92,7 +98,12 @@ def _run(job: Job, resolution: Resolution, packed: Packed, tile: Tile) -> Outcom
             tile = reshard(tile, NamedSharding(job.mesh, rows))
         specs = {"in_specs": (PartitionSpec(), rows), "out_specs": PartitionSpec()}
         local = jax.shard_map(local, mesh=job.mesh, check_vma=False, **specs)
-    return Outcome(*local(model, tile), model.is_valid(horizon=job.method.horizon(tile.keys)))
+    priced, extra = local(model, tile)
+    valid = model.is_valid(horizon=job.method.horizon(tile.keys))
+    sound = priced.finite & ~priced.rough & jnp.isfinite(priced.value.sum(1, keepdims=True))
+    errors = jnp.where(valid & sound & (priced.relative_error >= 0), priced.relative_error, np.inf)
+    worst = lax.stop_gradient(jnp.where(tile.active[:, None], errors, 0)).max()
+    return Outcome(priced, extra, valid, worst)
 
 
 def _merged(needed: Any, new: Outcome, old: Outcome) -> Outcome:
@@ -101,11 +112,23 @@ def _merged(needed: Any, new: Outcome, old: Outcome) -> Outcome:
         return xp.where(needed.reshape(-1, *[1] * (a.ndim - 1)), a, b)
 
     priced, extra = jax.tree.map(pick, new[:2], old[:2])
-    return Outcome(priced, extra, old.valid_model)
+    return old._replace(priced=priced, extra=extra)
 
 
 def _on_host(outcome: Outcome) -> Outcome:
-    return jax.tree.map(on_host, outcome)
+    return Outcome(*jax.tree.map(on_host, outcome[:3]))
+
+
+def _first_pass(job: Job, model: AbstractModel, tile: Tile, packed: Packed) -> Outcome:
+    """The coarsest resolution, with the shortcuts that plain prices of a known model allow."""
+    if not (job.compute is prices and job.method.quick and packed.is_concrete):
+        return _run(job, FAST, packed, tile)
+    # Only the untilted laws are common with no premium, and collapsing lengthens compilation.
+    plain = getattr(getattr(model, "jumps", None), "measure", None) == "unchanged"
+    resolution = _COLLAPSING if plain else FAST
+    if len(tile.keys) > _FEW_ROWS or job.mesh is not None or is_traced(tile):
+        return _run(job, resolution, packed, tile)
+    return as_one_kernel(_run, (job, resolution), packed, tile)
 
 
 def solve(job: Job, model: AbstractModel, tile: Tile) -> Outcome:
@@ -116,10 +139,10 @@ def solve(job: Job, model: AbstractModel, tile: Tile) -> Outcome:
     """
     limit = acceptable(np.float32 if job.single else np.float64)
     packed = Packed.of(model if model.valuation_date is None else model.undated())
-    # Only the untilted laws are common with no premium, and each shortcut lengthens compilation.
-    plain = getattr(getattr(model, "jumps", None), "measure", None) == "unchanged"
-    shortcut = plain and job.compute is prices and job.method.collapses and packed.is_concrete
-    outcome = _on_host(_run(job, _COLLAPSING if shortcut else FAST, packed, tile))
+    outcome = _first_pass(job, model, tile, packed)
+    if not isinstance(outcome.worst, Tracer) and (worst := np.asarray(outcome.worst)[()]) <= limit:
+        return outcome._replace(worst=worst)
+    outcome = _on_host(outcome)
     differentiated = job.compute is not prices or is_traced(outcome.priced.value)
     for resolution, slack in ((FINE, 1), (ROBUST, 1), (UTMOST, 10)):
         priced = outcome.priced
@@ -130,7 +153,7 @@ def solve(job: Job, model: AbstractModel, tile: Tile) -> Outcome:
                 break
         except jax.errors.TracerBoolConversionError:
             finer = jax.checkpoint(functools.partial(_run_if_needed, job))
-            return finer(packed, tile._replace(active=needed), outcome)
+            return _on_host(finer(packed, tile._replace(active=needed), outcome))
         if not resolution.filon:
             needed = needed & ~priced.rough[:, 0]
         if needed.any():

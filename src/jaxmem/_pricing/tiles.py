@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxmem._numerics.arrays import array_module, is_traced, on_host
 
-_REMEMBERED = 2**14  # contracts in the largest book whose layout is kept
+SMALL_BOOK = 2**14  # contracts in the largest book whose arrangement is kept
 _ROW_COST = 200  # a row's transform costs about as much as this many strikes
 _MANY_ROWS = 4096  # from here on, rows of one contract are worth a program of their own
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -69,14 +69,14 @@ def arrange(keys: Any, key_shape: tuple, shape: tuple, widths: tuple[int, ...]) 
 
     `keys` is flattened to (count, columns). Traced keys share rows only by broadcasting.
     """
-    if math.prod(shape) > _REMEMBERED or is_traced(keys):
+    if math.prod(shape) > SMALL_BOOK or is_traced(keys):
         return _arrange(keys, key_shape, shape, widths)
     return _remembered(keys.astype(np.float64).tobytes(), key_shape, shape, widths)
 
 
 @functools.lru_cache(maxsize=16)
 def _remembered(keys: bytes, key_shape: tuple, shape: tuple, widths: tuple[int, ...]) -> Layout:
-    """A small book is often priced again and again, and arranging it would be a third of that."""
+    """Strikes and quoted prices change more often than dates, and the layout depends on neither."""
     return _arrange(np.frombuffer(keys).reshape(math.prod(key_shape), -1), key_shape, shape, widths)
 
 

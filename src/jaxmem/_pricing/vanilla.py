@@ -14,6 +14,7 @@ from jaxmem._engine.marginal import Marginal, at_expiry
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._numerics.arrays import array_module, with_value
+from jaxmem._numerics.elementary import log
 from jaxmem._pricing.market import Market
 from jaxmem._pricing.method import Method, Plan, Priced
 
@@ -39,11 +40,11 @@ class _Linear(Method):
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
         maturity, is_forward, is_bond = keys[0] - market.elapsed, keys[1] > 0, keys[2] > 0
         future, bond, adjustment = market.log_prices(maturity)
-        log, error, finite = jax.tree.map(
+        logged, error, finite = jax.tree.map(
             lambda *x: jnp.where(is_bond, x[0], jnp.where(is_forward, x[1], x[2])),
             *(bond, future.plus(adjustment), future),
         )
-        size = jnp.exp(log)
+        size = jnp.exp(logged)
         value = jnp.where(is_bond, size, size - market.shift + market.bump)
         underlying = jnp.where(is_bond, 0, value)
         rough = jnp.zeros((), bool)
@@ -68,7 +69,7 @@ def european(
     The mean and the strikes include the model's shift.
     """
     ratio = strike / mean
-    k = jnp.log(jnp.where(ratio > 1e-30, ratio, 1e-30))
+    k = log(jnp.where(ratio > 1e-30, ratio, 1e-30))
     jumps, driver = market.transform.jumps, market.transform.system.driver
     if market.dtype != k.dtype:
         law, k, jump_law = jax.tree.map(lambda x: x.astype(market.dtype), (law, k, driver.law))
@@ -81,7 +82,7 @@ def european(
 
 class _European(Method):
     name: ClassVar[str] = "fourier"
-    collapses: ClassVar[bool] = True
+    quick: ClassVar[bool] = True
 
     underlying: str = eqx.field(static=True)  # "spot", "future" or "forward"
 
