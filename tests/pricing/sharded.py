@@ -6,7 +6,7 @@ import sys
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from pricing.models import plain_merton
 
 import jaxmem as jm
@@ -15,12 +15,8 @@ import jaxmem as jm
 def results(mesh):
     book = jm.Option(np.linspace(70, 140, 12), np.linspace(0.1, 2, 40)[:, None])
 
-    # One process tries explicit axes for its book, and two try automatic ones.
-    explicit = mesh is not None and jax.process_count() == 1
-    book_mesh = jax.make_mesh((mesh.size,), ("rows",)) if explicit else mesh
-
     def value(volatility):
-        return jm.price(plain_merton(volatility=volatility), book, mesh=book_mesh).sum()
+        return jm.price(plain_merton(volatility=volatility), book, mesh=mesh).sum()
 
     def scenario(volatility):
         return jm.price(jm.black76(100.0, volatility), jm.Option([90.0, 110.0], 1.0))
@@ -33,7 +29,7 @@ def results(mesh):
     assert len(scenarios.sharding.device_set) == (1 if mesh is None else mesh.size)
     return {
         "devices": jax.device_count(),
-        "book": jm.price(plain_merton(), book, mesh=book_mesh).tolist(),
+        "book": jm.price(plain_merton(), book, mesh=mesh).tolist(),
         "gradient": float(jax.grad(value)(0.3)),
         "scenarios": multihost_utils.process_allgather(scenarios, tiled=True).tolist(),
     }
@@ -52,4 +48,6 @@ if __name__ == "__main__":
             coordinator_bind_address=address,
             cluster_detection_method="deactivate",
         )
-    print(json.dumps(results(Mesh(np.array(jax.devices()), ("devices",)))))
+    # One process tries explicit axes, and two try automatic ones.
+    kind = AxisType.Explicit if processes == 1 else AxisType.Auto
+    print(json.dumps(results(Mesh(np.array(jax.devices()), ("devices",), axis_types=(kind,)))))

@@ -44,6 +44,12 @@ def test_sharded_prices_and_gradients_equal_those_of_one_device(devices, process
             assert_allclose(found[name], expected[name], rtol=1e-9, atol=1e-8, err_msg=name)
 
 
+def test_a_mesh_is_refused_with_a_remedy_under_set_mesh():
+    mesh = jax.make_mesh((1,), ("devices",))
+    with jax.set_mesh(mesh), pytest.raises(jm.InputError, match="set_mesh"):
+        jm.price(full(), jm.Future(1.0), mesh=mesh)
+
+
 @pytest.mark.parametrize("verb", [jm.price, jm.greeks])
 def test_lowers_for_cuda_without_a_host_callback(verb):
     options = jm.Option(np.linspace(60, 100, 5), 1.0, 1.5)

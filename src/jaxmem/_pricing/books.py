@@ -10,6 +10,7 @@ import numpy as np
 from jaxmem._errors import InputError, PricingError
 from jaxmem._models.base import AbstractModel
 from jaxmem._numerics.arrays import array_module, is_traced, on_host
+from jaxmem._numerics.packing import Packed
 from jaxmem._pricing.preparation import Book
 from jaxmem._pricing.status import Status
 from jaxmem._pricing.sweep import Job, Outcome, Tile, solve
@@ -22,7 +23,7 @@ def _joined(parts: list[Any]) -> Any:
     return jax.tree.map(lambda *x: array_module(x).concatenate([*map(on_host, x)]), *parts)
 
 
-def _solve_slab(job: Job, model: AbstractModel, tile: Tile, layout: Layout) -> Outcome:
+def _solve_slab(job: Job, model: Packed, tile: Tile, layout: Layout) -> Outcome:
     rows, width = layout.contract_at.shape
     size = rows_per_call(layout.used, width)
     if size == rows or is_traced((model, tile)):
@@ -47,7 +48,7 @@ def _status(outcome: Outcome, layout: Layout, max_error: float) -> Any:
 
 
 def run_book(
-    job: Job, model: AbstractModel, book: Book, max_error: float, select: Callable[[Outcome], Any]
+    job: Job, model: Packed, book: Book, max_error: float, select: Callable[[Outcome], Any]
 ) -> tuple[Any, Any]:
     """The results that `select` picks, in the book's shape, and the status of each contract.
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import PartitionSpec, reshard
 
 from jaxmem._contracts.base import Contract
 from jaxmem._numerics.arrays import array_module, is_traced, on_host
@@ -25,7 +24,7 @@ class Book:
 
     def __init__(self, contract: Contract, shift: Any) -> None:
         planner = planner_for(contract)
-        self.contract = jax.tree.map(_whole, contract)
+        self.contract = jax.tree.map(on_host, contract)
         self.plan = plan = planner(self.contract)
         self.valid = _valid_terms(self.contract, shift)
         self.shape = np.broadcast_shapes(plan.keys.shape[:-1], *map(np.shape, plan.terms.values()))
@@ -66,13 +65,6 @@ def _is_numeric(leaf: Any) -> bool:
 def _remembered(structure: Any, *contents: tuple[bytes, np.dtype, tuple[int, ...]]) -> Book:
     leaves = [np.frombuffer(data, dtype).reshape(shape) for data, dtype, shape in contents]
     return Book(jax.tree.unflatten(structure, leaves), 0.0)
-
-
-def _whole(x: Any) -> Any:
-    """A contract's field in one piece, since a book is shared out by rows and not by position."""
-    if is_traced(x) and (sharding := jax.typeof(x).sharding).mesh.explicit_axes:
-        return reshard(x, sharding.update(spec=PartitionSpec()))
-    return on_host(x)
 
 
 def _valid_terms(contract: Contract, shift: Any) -> Any:

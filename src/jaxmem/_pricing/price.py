@@ -14,7 +14,10 @@ from jaxmem._contracts.base import Contract
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel
 from jaxmem._numerics.arrays import on_device, require_float64
+from jaxmem._numerics.packing import Packed
 from jaxmem._pricing.books import raise_for, run_book
+from jaxmem._pricing.devices import automatic, on_automatic_axes
+from jaxmem._pricing.method import Method
 from jaxmem._pricing.preparation import prepare
 from jaxmem._pricing.sweep import Job, Outcome, prices
 
@@ -40,8 +43,8 @@ def run(
     max_error: float | None,
     dtype: DTypeLike | None,
     mesh: Mesh | None,
-) -> tuple[Any, Any, str]:
-    """The selected results as JAX arrays, their status, and the method's name."""
+) -> tuple[Any, Any, Method]:
+    """The selected results as JAX arrays, their status, and the method."""
     if not isinstance(model, AbstractModel):
         raise InputError(
             f"The first argument must be a model, not a {type(model).__name__}. "
@@ -54,14 +57,20 @@ def run(
         require_float64()
     if max_error is None:
         max_error = 1e-3 if single else 1e-6
-    book = prepare(contract, model.shift)
-    job = Job(compute, book.plan.method, single, mesh)
-    results, status = run_book(job, model, book, max_error, select)
-    if strict:
-        raise_for(status, model, book)
-    if single:
-        results = jax.tree.map(lambda x: x.astype(np.float32), results)
-    return jax.tree.map(on_device, results), status, job.method.name
+    mesh = None if mesh is None else automatic(mesh)
+    untilted = getattr(getattr(model, "jumps", None), "measure", None) == "unchanged"
+
+    def valued(packed: Packed, contract: Contract) -> tuple[Any, Any, Method]:
+        book = prepare(contract, None if model.shift is None else packed.unpack().shift)
+        job = Job(compute, book.plan.method, single, mesh, untilted)
+        results, status = run_book(job, packed, book, max_error, select)
+        if strict:
+            raise_for(status, model, book)
+        if single:
+            results = jax.tree.map(lambda x: x.astype(np.float32), results)
+        return jax.tree.map(on_device, results), status, job.method
+
+    return on_automatic_axes(valued, Packed.of(model.undated()), contract)
 
 
 def price(
@@ -105,4 +114,4 @@ def evaluate(
     settings = {"max_error": max_error, "dtype": dtype, "mesh": mesh}
     results, status, method = run(prices, select, model, contract, strict=False, **settings)
     value, error, forward, discount = results
-    return Valuation(value, error, on_device(status), forward, discount, method)
+    return Valuation(value, error, on_device(status), forward, discount, method.name)

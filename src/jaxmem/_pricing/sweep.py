@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.core import Tracer
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, reshard
+from jax.sharding import Mesh, PartitionSpec
 
 from jaxmem._engine.resolution import FAST, FINE, ROBUST, UTMOST, Resolution, acceptable
 from jaxmem._models.base import AbstractModel
@@ -39,6 +39,7 @@ class Job(NamedTuple):
     method: Method
     single: bool = False
     mesh: Mesh | None = None
+    untilted: bool = False  # only such jumps are common with no premium, where a law collapses
 
 
 class Outcome(NamedTuple):
@@ -94,8 +95,6 @@ def _run(job: Job, resolution: Resolution, packed: Packed, tile: Tile) -> Outcom
 
     if job.mesh is not None:
         rows = PartitionSpec(job.mesh.axis_names)
-        if job.mesh.explicit_axes:
-            tile = reshard(tile, NamedSharding(job.mesh, rows))
         specs = {"in_specs": (PartitionSpec(), rows), "out_specs": PartitionSpec()}
         local = jax.shard_map(local, mesh=job.mesh, check_vma=False, **specs)
     priced, extra = local(model, tile)
@@ -119,27 +118,24 @@ def _on_host(outcome: Outcome) -> Outcome:
     return Outcome(*jax.tree.map(on_host, outcome[:3]))
 
 
-def _first_pass(job: Job, model: AbstractModel, tile: Tile, packed: Packed) -> Outcome:
+def _first_pass(job: Job, packed: Packed, tile: Tile) -> Outcome:
     """The coarsest resolution, with the shortcuts that plain prices of a known model allow."""
     if not (job.compute is prices and job.method.quick and packed.is_concrete):
         return _run(job, FAST, packed, tile)
-    # Only the untilted laws are common with no premium, and collapsing lengthens compilation.
-    plain = getattr(getattr(model, "jumps", None), "measure", None) == "unchanged"
-    resolution = _COLLAPSING if plain else FAST
+    resolution = _COLLAPSING if job.untilted else FAST
     if len(tile.keys) > _FEW_ROWS or job.mesh is not None or is_traced(tile):
         return _run(job, resolution, packed, tile)
     return as_one_kernel(_run, (job, resolution), packed, tile)
 
 
-def solve(job: Job, model: AbstractModel, tile: Tile) -> Outcome:
+def solve(job: Job, packed: Packed, tile: Tile) -> Outcome:
     """Run a job on a tile, refining the rows whose error estimate is too large.
 
     Outside `jit` each finer resolution is compiled only when some row needs it. Under `jit` and
     `vmap` there is one, ROBUST, and it runs only when some row needs it.
     """
     limit = acceptable(np.float32 if job.single else np.float64)
-    packed = Packed.of(model if model.valuation_date is None else model.undated())
-    outcome = _first_pass(job, model, tile, packed)
+    outcome = _first_pass(job, packed, tile)
     if not isinstance(outcome.worst, Tracer) and (worst := np.asarray(outcome.worst)[()]) <= limit:
         return outcome._replace(worst=worst)
     outcome = _on_host(outcome)
