@@ -104,3 +104,16 @@ def test_the_demo_recovers_the_simulated_market_and_prices_its_book(jaxmem):
     np.testing.assert_allclose(
         pd.read_csv("again.csv")["model_price"], prices["model_price"], 1e-12
     )
+
+
+def test_the_demo_keeps_a_book_that_the_user_has_edited(jaxmem):
+    Path("book.csv").write_text("mine")
+    assert "differs from the sample" in jaxmem("demo", "-o", ".", exit_code=2).stderr
+    assert Path("book.csv").read_text() == "mine"
+
+
+def test_a_horizon_that_is_a_year_or_a_bare_date_is_refused(jaxmem):
+    Path("model.toml").write_text("format = 1\nspot = 80.0")
+    for horizon in (2027, 20270101):
+        result = jaxmem("simulate", "model.toml", "--horizon", horizon, exit_code=2)
+        assert "within 200 years" in result.stderr

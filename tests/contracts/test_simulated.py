@@ -46,3 +46,11 @@ def test_linear_contracts_by_monte_carlo(kind):
     assert simulated.status.tolist() == [jm.Status.OK, jm.Status.INVALID_CONTRACT]
     assert abs(simulated.value[0] - jm.price(everything(), kind(0.5))) < 4 * simulated.error[0]
     assert simulated.error[0] < 0.02 and np.isnan(simulated.value[1])
+
+
+def test_a_maturity_with_no_finite_future_spoils_no_other():
+    jumps = jm.KouJumps(1.0, 0.5, 6.0, 6.0, measure="unchanged")
+    model = jm.Model(3.0, jumps=jumps, premium=jm.Premium(shock=1.0, reversion=1.0))
+    simulated = jm.evaluate_monte_carlo(model, jm.Future([0.2, 8.0]), paths=4096)
+    assert simulated.status.tolist() == [jm.Status.OK, jm.Status.INFINITE]
+    assert abs(simulated.value[0] - 3.0) < 0.1 and np.isnan(simulated.value[1])

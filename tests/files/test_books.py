@@ -158,3 +158,25 @@ def test_a_failed_look_up_is_announced():
 def test_a_mistyped_column_is_announced():
     with pytest.warns(jm.JaxmemWarning, match="'underlyng_expiry' is passed through"):
         jm.read_book(io.StringIO("type,expiry,strike,underlyng_expiry\ncall,1,80,2\n"))
+
+
+@pytest.mark.parametrize("header", ["Expiry (days)", "Maturity [M]", "expiry (Weeks)"])
+def test_times_in_another_unit_are_not_read_as_years(header):
+    with pytest.raises(jm.InputError, match="another unit"):
+        jm.read_book(io.StringIO(f"type,{header},strike\ncall,30,80"))
+
+
+def test_a_column_of_futures_prices_says_that_it_replaces_the_models():
+    with pytest.warns(jm.JaxmemWarning, match="in place of the model's"):
+        jm.read_book(io.StringIO("type,expiry,strike,Futures Price\ncall,1,80,79"))
+
+
+def test_a_front_month_without_an_average_is_refused():
+    assert "front_month does not apply" in group(CALL | {"expiry": 1, "front_month": "CL"}).problem
+
+
+def test_a_date_without_hyphens_is_not_read_as_a_year():
+    with pytest.raises(jm.InputError, match="must be a date"):
+        Periods.of("UTC", ["20310704"], None)
+    with pytest.raises(jm.InputError, match="must be a date"):
+        MODEL.years("20310704")

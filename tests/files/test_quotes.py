@@ -209,3 +209,32 @@ def test_one_date_of_a_history():
     assert read(history, date="2031-03-04").price.tolist() == [2]
     with pytest.raises(jm.InputError, match="nearest is 2031-03-04"):
         read(history, date="2031-03-08")
+
+
+@pytest.mark.parametrize("header", ["Date,Price,Open,High,Low", "Date,Nickel"])
+def test_five_digit_prices_are_not_taken_for_a_header_of_dates(header):
+    others = ",16400" * (header.count(",") - 1)
+    quotes = read(f"{header}\n2024-01-02,16500{others}\n2024-01-03,16600{others}")
+    assert quotes.price.tolist() == [16500, 16600]
+
+
+def test_a_dated_row_is_no_total_whatever_it_says():
+    table = pd.DataFrame({"date": pd.date_range("2024-01-02", periods=3), "price": [1.0, 2, 3]})
+    assert len(jm.read_quotes(table.assign(basis="Average"))) == 3
+
+
+def test_two_commodities_cannot_share_an_expiry_rule():
+    text = "date,contract,price\n2022-10-03,CLZ22,80\n2022-10-03,NGZ22,7"
+    with pytest.raises(jm.InputError, match="different commodities"):
+        read(text, product=["CL", "NG"])
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"is_call": -1}, {"is_call": "P"}, {"is_american": "no"}, {"expiry": 30}, {"price": "n/a"}],
+)
+def test_quotes_built_in_code_refuse_what_numpy_would_misread(wrong):
+    dates = dict.fromkeys(["date", "expiry", "underlying_expiry"], "2024-01-02")
+    terms = dict.fromkeys(["underlying_price", "strike", "price", "is_call", "is_american"], 1)
+    with pytest.raises(jm.InputError, match=next(iter(wrong))):
+        jm.OptionQuotes(**dates | terms | wrong)

@@ -58,3 +58,10 @@ def test_text_stays_text_in_a_spreadsheet_and_numbers_stay_exact():
     assert header == ["'=name", "value"]
     assert [row[0] for row in rows] == ["'" + text for text in texts[:4]] + texts[4:]
     assert float(rows[0][1]) == -0.1 - 0.2
+
+
+def test_a_path_from_home_is_written_where_it_is_read(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    jm.save_model(jm.Model(81.0), "~/model.toml")
+    assert jm.load_model("~/model.toml").spot == 81.0

@@ -1,10 +1,13 @@
+import datetime
+
 import numpy as np
 import pytest
 from scipy import special
 
 import jaxmem as jm
-from jaxmem._fitting.coordinates import Coordinates
+from jaxmem._fitting.coordinates import Coordinates, links_of
 from jaxmem._fitting.names import expand, structural, with_parameters, with_tables
+from jaxmem._fitting.plan import on_date
 from jaxmem._fitting.vector import Layout
 
 LAWS = [
@@ -20,7 +23,8 @@ def coordinates_of(model, free=None):
     layout = Layout.of(model, {})
     entries = layout.entries()
     free = free or [name for name in entries if name != "shift"]
-    return layout, Coordinates(entries, layout.flatten(model, {}), free, model.domains(), {})
+    start = layout.flatten(model, {})
+    return layout, Coordinates(entries, start, free, model.domains(), {}, links_of(model))
 
 
 def model_with(law):
@@ -77,3 +81,21 @@ def test_freeing_unties_and_adds_what_is_missing():
 def test_last_moving_average_weight_is_never_free():
     model = jm.CarmaModel(jm.Carma(ar=[2.0, 1.0, 0.5], ma=[0.3, 1.0, 0.0]))
     assert structural(model) == {"carma.ma[1]", "carma.ma[2]"}
+
+
+def test_a_users_law_with_a_beta_is_not_held_to_the_range_of_nig():
+    class Skewed(jm.MertonJumps):
+        beta: float = jm.parameter()
+
+    layout, coordinates = coordinates_of(model_with(Skewed(2.0, -0.1, 0.2, 5.0)), ["jumps.beta"])
+    vector = coordinates.at(coordinates.of(coordinates.start))[0]
+    assert vector[layout.entries().index("jumps.beta")] == pytest.approx(5.0)
+
+
+def test_a_start_from_another_date_keeps_its_trend_and_drops_its_discounts():
+    carma = jm.Carma(ar=[1.0], ma=[1.0], level=[0.0], state=[4.0], trend=0.1)
+    start = jm.CarmaModel(carma=carma, valuation_date="2023-01-01")
+    start = jm.pin(start, discount=jm.Curve([1.0], [0.9]))
+    moved = on_date(start, datetime.date(2024, 1, 1))
+    assert moved.season.level == pytest.approx(0.1) and moved.discount is None
+    assert on_date(start, start.valuation_date).discount is not None

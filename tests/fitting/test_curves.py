@@ -126,7 +126,7 @@ def test_failure_to_converge_is_said_everywhere():
         fit = jm.calibrate(curve(PRICES), start=START, free=FREE, max_steps=1)
     assert not fit.converged and "DID NOT CONVERGE" in fit.summary()
     with pytest.raises(jm.InputError, match="did not converge"):
-        fit.sensitivities(jm.Future(1.0))
+        fit.sensitivities([(jm.Future(1.0), 1.0)])
 
 
 def test_another_optimiser_and_progress(fit, capsys):
@@ -199,7 +199,7 @@ def test_a_missing_price_names_its_row():
 
 def test_quote_sensitivities_match_refits(fit):
     times, quantity = np.array([0.3, 6.0]), np.array([2.0, -1.0])
-    found = fit.sensitivities(jm.Future(times), quantity)["sensitivity"].to_numpy()
+    found = fit.sensitivities([(jm.Future(times), quantity)])["sensitivity"].to_numpy()
 
     def value(prices):
         refit = calibrate(curve(prices), start=fit.model, free=FREE, starts=1)

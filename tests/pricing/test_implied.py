@@ -48,3 +48,9 @@ def test_a_models_smile_stops_where_the_price_is_noise():
     found = jm.model_volatility(plain_merton(intensity=0.0), jm.Option([80.0, 120.0, 500.0], 0.3))
     assert_allclose(found.value, [0.3, 0.3, np.nan], rtol=1e-8)
     assert found.status[2] == jm.Status.INACCURATE
+
+
+@pytest.mark.parametrize("contract", [jm.Future(1.0), jm.SpreadOption(1.0, 0.5, 0.6, 1.0)])
+def test_only_an_option_on_one_price_has_a_smile(contract):
+    with pytest.raises(jm.InputError, match="no Black volatility"):
+        jm.model_volatility(plain_merton(), contract)

@@ -137,6 +137,7 @@ def calibrate(
     short_rate, assumed = _rate(rate, model, data)
     request = Request(None, data.date, short_rate, shift, names)
     if model is not None:
+        model = model if rate is None else model.unpinned()
         request = request._replace(start=conformed(on_date(model, data.date), request))
     with contextlib.closing(ProgressBar(progress)) as bar:
         effort = Effort(starts, max_steps, optimizer, bar)

@@ -1,16 +1,14 @@
 """The result of `calibrate`."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
-import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxmem._contracts.base import Contract
 from jaxmem._errors import InputError, JaxmemWarning
 from jaxmem._files.csv_output import to_csv
 from jaxmem._files.fit_file import fit_json, parameters_of, residual_table
@@ -22,6 +20,7 @@ from jaxmem._fitting.sensitivity import quote_sensitivities
 from jaxmem._fitting.uncertainty import Uncertainty
 from jaxmem._models.base import AbstractModel
 from jaxmem._pricing.price import price
+from jaxmem._pricing.risk import Position, checked_positions, quantities_for
 from jaxmem._report.summary import Summary, summary_of
 
 if TYPE_CHECKING:
@@ -114,20 +113,17 @@ class Fit:
             "report.html": report_html(self._result),
         }
         write_folder(folder, files)
-        return Path(folder)
+        return Path(folder).expanduser()
 
-    def sensitivities(
-        self, book: Contract | Sequence[Contract], quantity: Any = 1.0
-    ) -> pd.DataFrame:
+    def sensitivities(self, positions: Iterable[Position]) -> pd.DataFrame:
         """The derivative of a book's value in each quoted price, if the model is fitted again.
 
-        There is a row for each fitted quote and for each future under an option. Weights, the
-        quotes set aside, and parameters that are fixed or at a bound stay as they are.
-
-        Args:
-            book: A contract, which may hold many, or a list of contracts.
-            quantity: What multiplies the prices; for a list, one number or one for each item.
+        The book is pairs of a contract and its quantities, as in `book_risk`. There is a row for
+        each fitted quote and for each future under an option. Weights, the quotes set aside, and
+        parameters that are fixed or at a bound stay as they are.
         """
+        if not (positions := checked_positions(self.model, positions)):
+            raise InputError("The book is empty. Give one or more (contract, quantity) pairs.")
         if not self.converged:
             raise InputError("Sensitivities hold only at a minimum, and this fit did not converge.")
         if self._result.states is not None:
@@ -136,17 +132,10 @@ class Fit:
                 "A new fit estimates those again, and so moves by a different amount."
             )
             warnings.warn(message, JaxmemWarning, stacklevel=2)
-        contracts: Sequence[Any] = [book]
-        quantities = [quantity]
-        if isinstance(book, Sequence):
-            many = isinstance(quantity, Sequence) or np.ndim(quantity) > 0
-            contracts, quantities = book, quantity if many else [quantity] * len(book)
-        if len(quantities) != len(contracts) or not contracts:
-            raise InputError("Give a book of one or more contracts, and one quantity for each.")
 
         def value(model: AbstractModel) -> Array:
-            pairs = zip(contracts, quantities, strict=True)
-            return jnp.stack([(price(model, c) * np.asarray(q)).sum() for c, q in pairs]).sum()
+            pairs = ((price(model, contract), quantity) for contract, quantity in positions)
+            return jnp.stack([(p * quantities_for(q, p.shape)).sum() for p, q in pairs]).sum()
 
         table = pd.DataFrame(quote_sensitivities(self._solution, self._found, value))
         names = [

@@ -8,6 +8,7 @@ import click
 from jaxmem._cli.calibrate import publish
 from jaxmem._cli.options import FOLDER
 from jaxmem._cli.runtime import INCOMPLETE, start_jax, tell
+from jaxmem._errors import InputError
 
 _SAMPLE = Path(__file__).parents[1] / "sample"
 _QUOTES = ("simulated_curve.csv", "simulated_options.csv")
@@ -19,6 +20,14 @@ _RATE = 0.04
 @click.option("-o", "--output", type=FOLDER, default="jaxmem-demo", show_default=True)
 def demo(output: Path) -> None:
     """Calibrate, price and report on a simulated sample."""
+    output = output.expanduser()
+    inputs = {name: (_SAMPLE / name).read_bytes() for name in (*_QUOTES, _BOOK)}
+    for name, content in inputs.items():
+        if (path := output / name).is_file() and path.read_bytes() != content:
+            raise InputError(
+                f"{path} differs from the sample, and the demo would replace it. Move it, or "
+                "choose another folder with -o."
+            )
     tell(
         "Fitting simulated futures and options, not market data. A first run compiles for a while."
     )
@@ -28,7 +37,7 @@ def demo(output: Path) -> None:
     from jaxmem._files.book_pricing import GREEKS, PROBLEM, price_book
     from jaxmem._files.writing import write_folder
 
-    write_folder(output, {name: (_SAMPLE / name).read_bytes() for name in (*_QUOTES, _BOOK)})
+    write_folder(output, inputs)
     fit = calibrate(*(output / name for name in _QUOTES), rate=_RATE)
     publish(fit, output)
 

@@ -49,6 +49,7 @@ def simulate(model_file: Path, horizon: str, points: int, output: Path, **settin
     import numpy as np
 
     from jaxmem._cli.path_files import path_files
+    from jaxmem._contracts.base import LONGEST
     from jaxmem._files.model_reader import load_model
     from jaxmem._files.writing import write_folder
     from jaxmem._pricing import simulation
@@ -58,8 +59,11 @@ def simulate(model_file: Path, horizon: str, points: int, output: Path, **settin
         years = float(horizon)
     except ValueError:
         years = float(model.years(horizon))
-    if not 0 < years < np.inf:
-        raise InputError(f"--horizon must lie after the valuation date, but it is {horizon}.")
+    if not 0 < years <= LONGEST:
+        raise InputError(
+            f"--horizon must lie after the valuation date and within {LONGEST:g} years, but it "
+            f"is {horizon}. Give years such as 0.5, or a date such as 2027-01-01."
+        )
     times = np.linspace(0, years, points + 1)
     spot = np.asarray(simulation.simulate(model, times, **settings).spot)
     files = path_files(times, spot, settings["measure"], model.valuation_date)

@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxmem._contracts.base import LONGEST, Condition
 from jaxmem._errors import InputError
-from jaxmem._market.calendars import Profile, as_dates, day_weights, is_business_day, period_days
-from jaxmem._market.quotes import DAYS_A_YEAR, years
+from jaxmem._market.calendars import Profile, day_weights, is_business_day, period_days
+from jaxmem._market.quotes import DAYS_A_YEAR, as_dates, years
 from jaxmem._numerics.arrays import array_module, as_floats, is_traced
 
 _FEWEST_POINTS = 32

@@ -4,7 +4,6 @@ from dataclasses import KW_ONLY
 from typing import Any
 
 import equinox as eqx
-import numpy as np
 from jax import Array
 
 from jaxmem._contracts.base import (
@@ -15,6 +14,7 @@ from jaxmem._contracts.base import (
     time_condition,
 )
 from jaxmem._errors import InputError
+from jaxmem._market.quotes import as_booleans
 from jaxmem._numerics.arrays import as_floats, is_traced
 
 
@@ -24,13 +24,8 @@ def optional_floats(value: Any) -> Any:
 
 
 def as_flags(value: Any) -> Any:
-    """`is_call` as booleans. Text and -1 are refused, since both would read as true."""
-    if is_traced(value):
-        return value
-    flags = np.asarray(value)
-    if flags.dtype != bool and not (flags.dtype.kind in "fiuO" and np.isin(flags, (0, 1)).all()):
-        raise InputError(f"is_call must be True or False, or an array of them, not {value!r:.80}.")
-    return flags.astype(bool, copy=False)
+    """`is_call` as booleans, unless traced."""
+    return value if is_traced(value) else as_booleans(value, "is_call")
 
 
 class _Dated(Contract):

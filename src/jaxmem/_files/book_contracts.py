@@ -128,6 +128,8 @@ def _contract(model: AbstractModel, rows: pd.DataFrame, periods: Periods) -> Con
     }
     kind = _kind(first, given)
     terms = _checked(kind, given, rows.index)
+    if first["front_month"] and kind.build is not AverageOption:
+        raise InputError(f"front_month does not apply to {kind.name}: clear it")
     if "strike" in terms:
         terms["is_call"] = (rows["type"] == "call").to_numpy()
         if first["underlying_type"] == "forward":
@@ -166,8 +168,6 @@ def _period_terms(
     schedule: Schedule = periods.schedule(model, rows, days)
     found: dict[str, Any] = {"schedule": schedule}
     if product := str(first["front_month"]):
-        if not is_average:
-            raise InputError(f"front_month does not apply to {kind.name}: clear it")
         found["roll"] = roll(model, product, rows[_PERIOD[1]].to_numpy().max())
     on_spot = not product and "underlying_expiry" not in terms
     if "realised" in kind.optional and "realised" not in terms and on_spot and first["dated"]:

@@ -1,5 +1,6 @@
 """Reading a book of contracts."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
@@ -7,10 +8,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from jaxmem._contracts.base import LONGEST
 from jaxmem._files import messages
 from jaxmem._files.cells import clean, read_date, read_number
 from jaxmem._files.expiry_rules import EXCHANGE_RULES
-from jaxmem._files.headers import BOOK_HEADERS, Schema
+from jaxmem._files.headers import BOOK_HEADERS, Schema, normalised
 from jaxmem._files.quote_file import OPTION_TYPES
 from jaxmem._files.table import Table, TableOptions
 from jaxmem._files.table_reader import Source, read_table
@@ -20,7 +22,7 @@ TIME_COLUMNS = ("expiry", "underlying_expiry", "second_expiry", "delivery_start"
 NUMBER_COLUMNS = ("strike", "underlying_price", "second_price", "realised", "quantity")
 TEXT_COLUMNS = ("time_zone",)
 
-_LONGEST_YEARS = 200
+_OTHER_UNIT = re.compile(r"days|weeks|months|\bdte\b|[(\[] *(d|w|m|day|week|month) *[)\]]", re.I)
 
 
 def _as_they_are(*words: str) -> dict[str, str]:
@@ -76,6 +78,7 @@ def read_book(
             kept[column] = table.cells[:, column]
             names[column] = f"input_{header}" if header in table else header
             _note_near_miss(table, clean(header))
+    _note_quoted_underlying(table)
     book = pd.DataFrame(kept, index=pd.Index(table.rows))
     book.columns = [names[column] for column in kept]
     messages.announce(table.source, table.notes)
@@ -107,7 +110,12 @@ def _times(table: Table, name: str) -> tuple[Dates, Numbers]:
     years = only(is_years).numbers(name)
     table.refuse(
         name,
-        years > _LONGEST_YEARS,
+        (years > 0) & bool(_OTHER_UNIT.search(table.header(name))),
+        "would be read as years, but the header names another unit. Give years or dates.",
+    )
+    table.refuse(
+        name,
+        years > LONGEST,
         "is too large for a time in years. Give years such as 0.5, or a date such as 2025-03-31.",
     )
     return only(~is_years).dates(name, TIME_COLUMNS), years
@@ -121,6 +129,16 @@ def _note_missing_marks(table: Table, name: str) -> None:
         table.note(
             f"Column {messages.quoted(table.header(name))} is marked as missing (NaN or N/A) in "
             f"{messages.rows(table.rows[blank][marked])}, and was read as blank."
+        )
+
+
+def _note_quoted_underlying(table: Table) -> None:
+    """A desk's own column of futures prices would otherwise replace the model's unseen."""
+    name = "underlying_price"
+    if name in table and normalised(table.header(name)) != normalised(name):
+        table.note(
+            f"Column {messages.quoted(table.header(name))} is used as the {name}, in place of "
+            "the model's price. Rename it to pass it through."
         )
 
 

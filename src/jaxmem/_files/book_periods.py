@@ -13,8 +13,8 @@ from jaxmem._files import messages
 from jaxmem._files.expiry_rules import EXCHANGE_RULES
 from jaxmem._files.quote_file import read_quotes
 from jaxmem._files.table_reader import Source
-from jaxmem._market.calendars import as_dates, hours
-from jaxmem._market.quotes import DAYS_A_YEAR, Dates, Quotes, SpotQuotes, years
+from jaxmem._market.calendars import hours
+from jaxmem._market.quotes import DAYS_A_YEAR, Dates, Quotes, SpotQuotes, as_dates, years
 from jaxmem._models.base import AbstractModel
 
 

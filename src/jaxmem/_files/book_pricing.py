@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from jaxmem._contracts.base import Contract
-from jaxmem._contracts.on_futures import SpreadOption
 from jaxmem._contracts.vanilla import Option
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import JaxmemWarning
 from jaxmem._files.book_contracts import groups
 from jaxmem._files.book_file import read_book
 from jaxmem._files.book_periods import Periods
 from jaxmem._files.table_reader import Source
 from jaxmem._market.quotes import SpotQuotes
-from jaxmem._models.base import AbstractModel
+from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._pricing import greeks as sensitivities
-from jaxmem._pricing.implied import volatility_of
+from jaxmem._pricing.implied import has_volatility, volatility_of
 from jaxmem._pricing.price import Valuation, evaluate
 from jaxmem._pricing.simulated_value import evaluate_monte_carlo
 from jaxmem._pricing.status import Status
@@ -53,8 +52,7 @@ def price_book(
         holidays: Weekdays on which an average takes no fixing.
         fixings: A spot history, for periods that have begun and have no `realised` average.
     """
-    if not isinstance(model, AbstractModel):
-        raise InputError(f"price_book takes a model first, not a {type(model).__name__}.")
+    require_model(model)
     parsed = read_book(book)
     periods = Periods.of(time_zone, holidays, fixings)
     results = book_results(model, parsed, periods, greeks, monte_carlo, seed)
@@ -142,7 +140,7 @@ def _columns(
         "std_error": valuation.error,
         "method": np.where(status == 0, valuation.method, ""),
     }
-    if hasattr(contract, "strike") and not isinstance(contract, SpreadOption):
+    if has_volatility(contract):
         found["implied_vol"] = volatility_of(valuation, contract, model.offset).value
     if greeks:
         result = sensitivities.greeks(model, contract, strict=False)

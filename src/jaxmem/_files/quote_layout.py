@@ -9,7 +9,7 @@ from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.cells import MONTHS, clean, is_blank, read_date, read_number
 from jaxmem._files.contract_codes import read_contract
-from jaxmem._files.expiry_rules import exchange_symbol
+from jaxmem._files.expiry_rules import EXCHANGE_RULES, exchange_symbol
 from jaxmem._files.grids import Cell
 from jaxmem._files.messages import option, quoted
 from jaxmem._files.table import Table
@@ -48,6 +48,11 @@ def choose_product(table: Table, product: str | Sequence[str] | None) -> tuple[T
     """Return the rows of the product asked for, or of the only one, and its symbol."""
     wanted = [] if product is None else [product] if isinstance(product, str) else list(product)
     wanted = [exchange_symbol(name.strip()) for name in wanted]
+    if len(set(wanted)) > 1 and set(wanted) & set(EXCHANGE_RULES):
+        raise InputError(
+            f"{messages.listed(wanted)} are different commodities, and a model describes one. "
+            f"Choose it with {option('product', wanted[0])}."
+        )
     products = _products(table)
     found = sorted(set(products.tolist()) - {""})
     if not wanted and len(found) > 1:

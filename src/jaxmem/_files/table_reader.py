@@ -1,5 +1,6 @@
 """Finding the table in a source: its sheet or separator, header, data rows and columns."""
 
+import datetime
 import io
 import re
 from collections import Counter
@@ -114,15 +115,22 @@ def _filled_rows(grid: Grid) -> Iterator[Row]:
             yield number, cells
 
 
+def _width(cells: list[Cell]) -> int:
+    return sum(bool(clean(cell)) for cell in cells)
+
+
 def _choose_header(name: str, grids: list[Grid], schema: Schema, named: set[str]) -> _Header:
-    def score(cells: list[Cell]) -> tuple[int, int]:
+    def score(cells: list[Cell], above: list[_Header]) -> tuple[int, int]:
         check_size(name, 1, len(cells))
         filled = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
         fields = {match[0] for cell in filled if (match := schema.field_of(cell))}
         count = len(fields) + sum(
             _key(cell) in named and not schema.field_of(cell) for cell in filled
         )
-        if not any(read_number(cell) and not schema.is_heading(cell) for cell in cells):
+        # Five-digit prices look like a spreadsheet's dates, which can head a wide curve.
+        width = max(2, _width(cells))
+        is_data = not count and any(row.score[0] and _width(row.cells) >= width for row in above)
+        if not (is_data or any(read_number(c) and not schema.is_heading(c) for c in cells)):
             headings = sum(schema.is_heading(cell) for cell in cells)
             count += headings if headings > 1 else 0
         return count, len(filled)
@@ -131,7 +139,7 @@ def _choose_header(name: str, grids: list[Grid], schema: Schema, named: set[str]
     for grid in grids:
         candidates = []
         for number, cells in islice(_filled_rows(grid), _HEADER_SEARCH_ROWS):
-            candidates.append(_Header(score(cells), number, cells, grid))
+            candidates.append(_Header(score(cells, candidates), number, cells, grid))
             if candidates[-1].score[0] > 2:
                 break
         if candidates:
@@ -163,14 +171,14 @@ def _split_remarks(
         values = (cells[column] for column in known if column < len(cells))
         return any(read_number(cell) or read_date(cell) or schema.is_value(cell) for cell in values)
 
+    def is_dated(cell: Cell) -> bool:
+        spelt = isinstance(cell, str) and not cell.isdigit()  # a total can look like a serial date
+        return (spelt or isinstance(cell, datetime.date)) and bool(read_date(cell))
+
     def is_footer(cells: list[Cell]) -> bool:
         filled = [cell for cell in cells if clean(cell)]
         is_total = any(_TOTAL.fullmatch(clean(cell)) for cell in filled) and not any(
-            schema.is_value(cell)
-            or isinstance(cell, str)
-            and not cell.isdigit()
-            and read_date(cell)
-            for cell in filled
+            schema.is_value(cell) or is_dated(cell) for cell in filled
         )
         is_labelled = len(filled) == 2 and clean(filled[0]).endswith(":")
         return is_total or is_labelled or not has_data(cells)

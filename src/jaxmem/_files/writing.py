@@ -16,7 +16,7 @@ PathLike = str | os.PathLike[str]
 
 def write_file(path: PathLike, content: str | bytes) -> None:
     """Write `content` (text as UTF-8) to `path` in one step, creating its folder if need be."""
-    _write_together({Path(path): content})
+    _write_together({Path(path).expanduser(): content})
 
 
 def write_folder(folder: PathLike, files: Mapping[str, str | bytes]) -> None:
@@ -25,7 +25,7 @@ def write_folder(folder: PathLike, files: Mapping[str, str | bytes]) -> None:
     Nothing is replaced until every file is complete on disk, and an interrupt that arrives
     while they are being renamed into place waits until the last one is.
     """
-    _write_together({Path(folder) / name: content for name, content in files.items()})
+    _write_together({Path(folder).expanduser() / name: data for name, data in files.items()})
 
 
 def _write_together(files: Mapping[Path, str | bytes]) -> None:

@@ -12,6 +12,9 @@ import numpy as np
 from scipy import special
 
 from jaxmem._fitting.vector import parameter_of
+from jaxmem._models.base import AbstractModel
+from jaxmem._models.kernels.power import PowerKernel
+from jaxmem._models.laws.nig import NIGJumps
 from jaxmem._models.table import Domain
 
 _MARGIN = 1e-6  # how near the search comes to an excluded end of a bounded range
@@ -110,12 +113,18 @@ def _map_for(domain: Domain, limits: tuple[float, float], start: float) -> _Map:
     return _ClosedRay(end, sign * max(abs(start - end), 0.1))
 
 
+def links_of(model: AbstractModel) -> dict[str, str]:
+    """The parameters that are searched for as a multiple of a function of another, with it."""
+    links = {PowerKernel: ("kernel.scale", "kernel.alpha"), NIGJumps: ("jumps.beta", "jumps.alpha")}
+    return dict(links[type(table)] for table in model.tables() if type(table) in links)
+
+
 class Coordinates:
     """The map from coordinates x, one for each free entry, to the vector of all parameters.
 
-    Two parameters are searched for as a multiple of a function of another. The power kernel's
-    scale is a strength over Γ(1 - alpha), which stays smooth as alpha tends to 1; and the skew of
-    NIG jumps is a share of their tail decay, which it may not exceed.
+    There are two `links`. The power kernel's scale is a strength over Γ(1 - alpha), which stays
+    smooth as alpha tends to 1; and the skew of NIG jumps is a share of their tail decay, which it
+    may not exceed.
     """
 
     def __init__(
@@ -125,6 +134,7 @@ class Coordinates:
         free: Sequence[str],
         domains: Mapping[str, Domain],
         limits: Mapping[str, tuple[float, float]],
+        links: Mapping[str, str],
     ) -> None:
         self.start, self.free = start, tuple(free)
         self.places = np.array([entries.index(name) for name in free], int)
@@ -132,15 +142,15 @@ class Coordinates:
         domains, limits = dict(domains), dict(limits)
         self._partner = {
             self.free.index(name): (entries.index(other), other)
-            for name, other in (("kernel.scale", "kernel.alpha"), ("jumps.beta", "jumps.alpha"))
-            if name in free and other in entries
+            for name, other in links.items()
+            if name in free
         }
         if "spot" in domains:
             domains["spot"] = Domain("number", -value.get("shift", 0.0), math.inf, True)
-        if "jumps.beta" in value and "jumps.beta" in free:
+        if "jumps.beta" in links and "jumps.beta" in free:
             domains["jumps.beta"] = Domain("number", -1.0, 1.0, True)
             limits.pop("jumps.beta", None)
-        elif "jumps.beta" in value:
+        elif "jumps.beta" in links:
             domains["jumps.alpha"] = Domain("number", abs(value["jumps.beta"]), math.inf, True)
         self._maps = []
         for name, own in zip(free, self._own(start), strict=True):

@@ -1,6 +1,7 @@
 """One date's futures and delivery-period quotes, fitted in log price."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -26,7 +27,7 @@ from jaxmem._fitting.objective import (
     Values,
 )
 from jaxmem._fitting.rows import rows_of, stacked
-from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, DeliveryQuotes, years
+from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, DeliveryQuotes, weights_of, years
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
 from jaxmem._pricing.market import Market
@@ -35,7 +36,7 @@ from jaxmem._pricing.price import evaluate
 _RESOLUTION = FAST._replace(doublings=10, even_steps=8, panels=2, order=16)
 _WORST_ERROR = 1e-4  # a model whose log prices are less certain is rejected
 _SIZE = 128  # most curves are padded to this, and so share one compiled program
-_MONTH, _STRETCH, _NODES = 28, 62, 5  # days, days, and nodes in each stretch of a period
+_STRETCH, _NODES = 62, 5  # days, and nodes in each stretch of a period
 
 _FADING = (
     "A curve does not show how volatility falls with maturity. It is taken to fall to about "
@@ -43,7 +44,8 @@ _FADING = (
 )
 _PERIODS = (
     "Periods shorter than four weeks count in proportion to their length, since the model has no "
-    "weekly pattern. rmse_log_price counts every quote alike. To reprice each one, use jm.pin."
+    "weekly pattern. rmse_log_price counts every quote alike. To reprice each one, use "
+    "jm.pin_delivery."
 )
 _ASSUMED = {
     "noise.diffusion": "A curve says almost nothing of volatility; this is typical of crude oil",
@@ -74,10 +76,7 @@ def _nodes(quotes: CurveQuotes | DeliveryQuotes) -> list[tuple[np.ndarray, np.nd
 
 
 def _weights(quotes: CurveQuotes | DeliveryQuotes, shift: float) -> np.ndarray:
-    weights = np.ones(len(quotes)) if quotes.weight is None else quotes.weight
-    if isinstance(quotes, DeliveryQuotes) and quotes.weight is None:
-        weights = np.minimum((quotes.delivery_end - quotes.delivery_start).astype(int) + 1, _MONTH)
-        weights = weights / _MONTH
+    weights = weights_of(quotes)
     if quotes.bid is None or quotes.ask is None:
         return weights
     half_spread = np.nan_to_num((quotes.ask - quotes.bid) / (2 * (quotes.price + shift)))
@@ -156,17 +155,13 @@ class CurveObjective(Objective):
         return kernel_outside_prices(name, model)
 
     def refined(self) -> Objective | None:
-        return None if self.resolution == FINE else _with(self, resolution=FINE)
+        return None if self.resolution == FINE else replace(self, resolution=FINE)
 
     def market(self) -> Columns:
         return self.rows.value
 
     def requoted(self, prices: Array) -> Objective:
-        return _with(self, prices=jnp.asarray(self.prices).at[: prices.size].set(prices))
-
-
-def _with(objective: CurveObjective, **changes: Any) -> CurveObjective:
-    return CurveObjective(**(vars(objective) | changes))
+        return replace(self, prices=jnp.asarray(self.prices).at[: prices.size].set(prices))
 
 
 def curve_objective(

@@ -96,13 +96,11 @@ class Loss:
     def __init__(self, programs: Sequence[Program], coordinates: Coordinates) -> None:
         self.programs, self.coordinates = programs, coordinates
         self.lanes = min(program.lanes for program in programs)
-        self.evaluations = 0
         self._forward: tuple[Point | None, list[Point]] = (None, [])
 
     def __call__(self, xs: Sequence[np.ndarray]) -> list[Point]:
         if not len(xs):
             return []
-        self.evaluations += len(xs)
         vectors, jacobians = zip(*map(self.coordinates.at, xs), strict=True)
         results = zip(*(program(np.stack(vectors)) for program in self.programs), strict=True)
         return [self._point(*each) for each in zip(xs, jacobians, results, strict=True)]

@@ -172,13 +172,13 @@ class Objective(eqx.Module):
         """The same loss on a finer grid, to go on with if the result was not `reliable`."""
         return None
 
-    def market(self) -> Columns | None:
-        """The quotes that `requoted` replaces, with a "price" column; None if it cannot."""
-        return None
+    @abc.abstractmethod
+    def market(self) -> Columns:
+        """The quotes that `requoted` replaces, with a "price" column."""
 
+    @abc.abstractmethod
     def requoted(self, prices: Array) -> "Objective":
         """The objective with other prices for the quotes of `market`. They may be traced."""
-        return self
 
     def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
         """The model that `finish` returns, in a form that `jax.grad` can follow."""

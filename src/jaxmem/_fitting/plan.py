@@ -14,17 +14,16 @@ from jaxmem._fitting.history import history_objective
 from jaxmem._fitting.objective import Objective, Request, Setup
 from jaxmem._fitting.options import futures_of, option_objective
 from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, SpotQuotes
+from jaxmem._models.advance import with_clock_moved
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.coefficients import delayed, is_timed
 from jaxmem._models.table import replaced
 
 
 def on_date(model: AbstractModel, date: datetime.date) -> AbstractModel:
-    """A start without its pinned futures, whose seasons and steps keep their calendar dates."""
+    """A start whose seasons and steps keep their dates. Only that date's discounts stay pinned."""
     if model.valuation_date not in (None, date):
         elapsed = (date - (model.valuation_date or date)).days / DAYS_A_YEAR
-        model = jax.tree.map(lambda node: delayed(node, elapsed), model, is_leaf=is_timed)
-        model = jax.tree.map(np.asarray, replaced(model, season=model.season.rephased(elapsed)))
+        model = jax.tree.map(np.asarray, with_clock_moved(model.unpinned(), elapsed))
     return replaced(model, curve=None, valuation_date=date)
 
 

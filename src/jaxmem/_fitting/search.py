@@ -8,7 +8,7 @@ import numpy as np
 import optax
 
 from jaxmem._errors import InputError
-from jaxmem._fitting.coordinates import Coordinates
+from jaxmem._fitting.coordinates import Coordinates, links_of
 from jaxmem._fitting.loss import Loss, Point, Program
 from jaxmem._fitting.names import expand, structural, with_parameters, with_tables
 from jaxmem._fitting.objective import Objective, Setup
@@ -20,7 +20,6 @@ from jaxmem._models.table import Domain
 
 Progress = Callable[[str, Sequence[Point]], None]
 
-_KERNEL_WEIGHTS = ("kernel.scale", "kernel.instant", "kernel.weights", "kernel.outflow")
 _SPREAD = 0.4  # of random starts, in coordinates
 
 
@@ -47,8 +46,9 @@ class Problem:
 
     def loss(self) -> Loss:
         """The loss in coordinates, with entries that are not free as in the first start."""
-        entries = self.layout.entries()
-        coordinates = Coordinates(entries, self.starts[0], self.free, self.domains, self.limits)
+        entries, links = self.layout.entries(), links_of(self.template)
+        ranges = (self.domains, self.limits)
+        coordinates = Coordinates(entries, self.starts[0], self.free, *ranges, links)
         programs = [Program(each, self.template, self.layout) for each in self.objectives]
         return Loss(programs, coordinates)
 
@@ -61,7 +61,9 @@ class Problem:
 
     def without_memory(self, vector: np.ndarray) -> "Problem":
         """The problem with the kernel held at 0, starting from this vector and from the first."""
-        keep = np.array([parameter_of(e) not in _KERNEL_WEIGHTS for e in self.layout.entries()])
+        kernel = getattr(self.template, "kernel", None)
+        strengths = [f"kernel.{key}" for key in getattr(kernel, "strengths", ())]
+        keep = np.array([parameter_of(e) not in strengths for e in self.layout.entries()])
         free = [name for name in self.free if not name.startswith(("kernel.", "premium.memory"))]
         return replace(self, starts=(vector * keep, self.starts[0] * keep), free=tuple(free))
 

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmem._errors import InputError
 from jaxmem._fitting.loss import score_at
 from jaxmem._fitting.objective import Columns
 from jaxmem._fitting.rows import stacked
@@ -28,12 +27,7 @@ def quote_sensitivities(
 ) -> Columns:
     """The fitted quotes, with the derivative of `value` of the fitted model in each."""
     problem, loss, point = solution.problem, solution.loss, solution.descent.point
-    tables = [table for each in problem.objectives if (table := each.market()) is not None]
-    if len(tables) < len(problem.objectives):
-        raise InputError(
-            "These data cannot be quoted anew, so the fit has no sensitivities. Calibrate again "
-            "to the last date's quotes with start=fit.model, and ask that fit."
-        )
+    tables = [each.market() for each in problem.objectives]
     quotes = [table["price"] for table in tables]
 
     def valued(vector: Array, quotes: list) -> Array:

@@ -9,25 +9,12 @@ from typing import Any
 import numpy as np
 
 from jaxmem._errors import InputError
-from jaxmem._market.quotes import Dates, Numbers
+from jaxmem._market.quotes import Dates, Numbers, as_dates
 
 # Seven weights from Monday to Sunday, or a function from an array of days to their weights.
 Profile = Sequence[float] | Numbers | Callable[[Dates], Any]
 
 _LONGEST = np.timedelta64(50 * 366, "D")
-
-
-def as_dates(value: Any, name: str) -> Dates:
-    """Calendar days from dates or ISO text. Numbers are refused: NumPy would count from 1970."""
-    try:
-        if np.size(value) and np.asarray(value).dtype.kind in "fiub":
-            raise ValueError
-        dates = np.asarray(value, "datetime64[D]")
-        if np.isnat(dates).any():
-            raise ValueError
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a date such as 2025-03-01, not {value!r:.80}.") from None
-    return dates
 
 
 def period_days(start: Any, end: Any) -> tuple[Dates, np.ndarray]:

@@ -15,13 +15,42 @@ Flags = NDArray[np.bool_]
 DAYS_A_YEAR = 365.0
 
 _DATE_COLUMNS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
-_COLUMN_TYPES: dict[str, Any] = {
-    **dict.fromkeys(_DATE_COLUMNS, "datetime64[D]"),
-    "is_call": bool,
-    "is_american": bool,
-    "label": str,
-    "row": np.int64,
-}
+_FULL_WEIGHT_DAYS = 28  # a shorter period averages out less of the days' own noise
+
+
+def as_dates(value: Any, name: str, *, missing: bool = False) -> Dates:
+    """Calendar days from dates or ISO text, and NaT only if some may be `missing`.
+
+    NumPy would count a number from 1970, and read "20250704" as a year. Both are refused.
+    """
+    try:
+        if np.size(value) and np.asarray(value).dtype.kind in "fiub":
+            raise ValueError
+        dates = np.asarray(value, "datetime64[D]")
+        if (dates > np.datetime64("9999-12-31")).any() or (not missing and np.isnat(dates).any()):
+            raise ValueError
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a date such as 2025-03-01, not {value!r:.80}.") from None
+    return dates
+
+
+def as_booleans(value: Any, name: str) -> Flags:
+    """Text and -1 are refused, since both would read as true."""
+    flags = np.asarray(value)
+    if flags.dtype != bool and not (flags.dtype.kind in "fiuO" and np.isin(flags, (0, 1)).all()):
+        raise InputError(f"{name} must be True or False, or an array of them, not {value!r:.80}.")
+    return flags.astype(bool, copy=False)
+
+
+def _column(values: Any, name: str) -> NDArray[Any]:
+    if name in _DATE_COLUMNS:
+        return as_dates(values, name, missing=True)
+    if name.startswith("is_"):
+        return as_booleans(values, name)
+    try:
+        return np.asarray(values, {"label": str, "row": np.int64}.get(name, np.float64))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers, not {values!r:.80}.") from None
 
 
 def years(start: Any, end: Any) -> Numbers:
@@ -55,8 +84,7 @@ class _Quotes:
 
     def __post_init__(self) -> None:
         columns = {
-            name: np.atleast_1d(np.asarray(values, _COLUMN_TYPES.get(name, np.float64)))
-            for name, values in self.columns().items()
+            name: np.atleast_1d(_column(values, name)) for name, values in self.columns().items()
         }
         shapes = {column.shape for column in columns.values()} - {(1,)} or {(1,)}
         shape = shapes.pop()
@@ -128,3 +156,13 @@ class SpotQuotes(_Quotes):
 
 
 Quotes = CurveQuotes | DeliveryQuotes | OptionQuotes | SpotQuotes
+
+
+def weights_of(quotes: Quotes) -> Numbers:
+    """The quotes' own weights in a fit; without any, 1, and less for a short delivery period."""
+    if quotes.weight is not None:
+        return quotes.weight
+    if not isinstance(quotes, DeliveryQuotes):
+        return np.ones(len(quotes))
+    days = (quotes.delivery_end - quotes.delivery_start).astype(int) + 1
+    return np.minimum(days / _FULL_WEIGHT_DAYS, 1)

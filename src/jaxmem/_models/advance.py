@@ -10,33 +10,33 @@ import numpy as np
 from jax import Array
 
 from jaxmem._errors import InputError
-from jaxmem._models.base import AbstractModel
+from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._models.carma import CarmaModel
-from jaxmem._models.coefficients import delayed, is_timed, value_at
-from jaxmem._models.model import Model
+from jaxmem._models.coefficients import delayed, is_timed
+from jaxmem._models.history import memory_step
+from jaxmem._models.model import Model, xi_of
 from jaxmem._models.table import replaced
 from jaxmem._numerics.arrays import as_floats, is_traced, require_float64
-from jaxmem._numerics.matrix_exponential import expm
 
 _Model = TypeVar("_Model", bound=AbstractModel)
-
-
-def _xi(model: Model, spot: Any) -> Array:
-    log_price = jnp.log(spot + model.offset)
-    return (log_price - model.season(0.0)) / value_at(model.season.amplitude, 0.0)
 
 
 def _remembered(model: Model, xi: Array, elapsed: Any) -> Array | None:
     """The kernel's states after ξ has moved in a straight line from today's value to `xi`."""
     if model.kernel is None:
         return None
-    memory, start = model.kernel.realisation(), _xi(model, model.spot)
-    size = memory.inflow.size
-    generator = jnp.zeros((size + 2, size + 2)).at[size, size + 1].set(1.0)
-    generator = generator.at[:size, :-1].set(elapsed * jnp.c_[memory.matrix, memory.inflow])
-    past = jnp.zeros(size) if model.memory_state is None else model.memory_state
-    propagator = expm(generator)
-    return propagator[:size] @ jnp.append(past, jnp.array([start, xi - start]))
+    memory, start = model.kernel.realisation(), xi_of(model, model.spot, 0.0)
+    past = jnp.zeros(memory.inflow.size) if model.memory_state is None else model.memory_state
+    return memory_step(memory, elapsed) @ jnp.append(past, jnp.array([start, xi - start]))
+
+
+def with_clock_moved(model: _Model, elapsed: Any) -> _Model:
+    """The same steps, seasons and trends on a clock that starts `elapsed` years later."""
+    model = jax.tree.map(lambda node: delayed(node, elapsed), model, is_leaf=is_timed)
+    season = model.season.rephased(elapsed)
+    if isinstance(model, CarmaModel):
+        season = replaced(season, level=season.level + model.carma.trend * elapsed)
+    return replaced(model, season=season)
 
 
 def _later(model: _Model, elapsed: Any) -> _Model:
@@ -50,8 +50,7 @@ def _later(model: _Model, elapsed: Any) -> _Model:
                 "model.undated()."
             )
         date += datetime.timedelta(days=round(days))
-    model = jax.tree.map(lambda node: delayed(node, elapsed), model, is_leaf=is_timed)
-    return replaced(model, season=model.season.rephased(elapsed), valuation_date=date)
+    return replaced(with_clock_moved(model, elapsed), valuation_date=date)
 
 
 def advance(
@@ -70,6 +69,7 @@ def advance(
     `state` gives its states. For a CARMA model, `state` is X, which sets spot and premium.
     """
     require_float64()
+    require_model(model)
     elapsed = to if is_traced(to) else model.years(to)
     if not is_traced(elapsed) and not (np.ndim(elapsed) == 0 and 0 <= elapsed < np.inf):
         raise InputError(f"A model moves on to one date or time that is not past, not {to!r}.")
@@ -83,12 +83,11 @@ def advance(
     if isinstance(later, CarmaModel):
         if spot is not None or premium is not None:
             raise InputError("A CARMA model's spot and premium follow from X. Give it as `state`.")
-        level = later.season.level + later.carma.trend * elapsed
-        changes |= {"carma.state": state, "season.level": level}
+        changes |= {"carma.state": state}
     elif isinstance(later, Model) and isinstance(model, Model):
         changes |= {"spot": spot, "premium.initial": premium}
         if state is None:
-            xi = _xi(later, later.spot if spot is None else as_floats(spot))
+            xi = xi_of(later, later.spot if spot is None else as_floats(spot), 0.0)
             state = _remembered(model, xi, elapsed)
         later = dataclasses.replace(later, memory_state=state)
     later = later.replace({name: value for name, value in changes.items() if value is not None})

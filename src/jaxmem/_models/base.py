@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
+from jaxmem._market.quotes import as_dates, years
 from jaxmem._models.coefficients import Steps
 from jaxmem._models.curve import Curve
 from jaxmem._models.sections import Rate, Season
@@ -168,8 +169,14 @@ class AbstractModel(Table):
             return as_floats(dates)
         if self.valuation_date is None:
             raise InputError("Dates need a model with a valuation_date. Set one, or give years.")
-        try:
-            days = np.asarray(dates, dtype="datetime64[D]") - np.datetime64(self.valuation_date)
-        except ValueError as error:
-            raise InputError(f"{error}. Write dates as 2024-03-01.") from None
-        return days / np.timedelta64(365, "D")
+        dates = as_dates(dates, "A time that is not in years", missing=True)
+        return years(self.valuation_date, dates)
+
+
+def require_model(model: Any) -> None:
+    """Raise unless the first argument of a public function is a model."""
+    if not isinstance(model, AbstractModel):
+        raise InputError(
+            f"The first argument must be a model, not a {type(model).__name__}. "
+            "Build a jm.Model, read one with jm.load_model, or take a fit's `model`."
+        )

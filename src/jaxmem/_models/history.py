@@ -1,6 +1,7 @@
 """A price history as the starting state of the memory."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import jax
@@ -9,9 +10,8 @@ import numpy as np
 from jax import Array
 
 from jaxmem._errors import InputError
-from jaxmem._models.coefficients import value_at
 from jaxmem._models.kernels.base import Realisation
-from jaxmem._models.model import Model
+from jaxmem._models.model import Model, xi_of
 from jaxmem._numerics.arrays import array_module, as_floats, is_traced, require_float64
 from jaxmem._numerics.matrix_exponential import expm
 
@@ -46,8 +46,7 @@ def with_history(model: Model, times: Any, prices: Any) -> Model:
     if years[-1] < 0:
         years = np.append(years, 0.0)
         prices = array_module((prices, model.spot)).append(prices, model.spot)
-    xi = jnp.log(prices + model.offset) - model.season(years)
-    xi /= value_at(model.season.amplitude, years)
+    xi = xi_of(model, prices, years)
     gaps, which = np.unique(np.diff(years).round(13), return_inverse=True)
     state = _remember(memory, gaps, which, xi)
     return dataclasses.replace(model, spot=prices[-1], memory_state=state)
@@ -72,6 +71,13 @@ def _check(years: np.ndarray, shifted: Any) -> None:
         )
 
 
+def memory_step(memory: Realisation, gap: Any) -> Array:
+    """The matrix from y, ξ and the change in ξ over an interval, to y at its end."""
+    size = memory.inflow.size
+    rows = jnp.column_stack([memory.matrix, memory.inflow, jnp.zeros(size)]) * gap
+    return expm(jnp.vstack([rows, np.eye(2, size + 2, size + 1)]))[:size]
+
+
 @jax.jit
 def _remember(memory: Realisation, gaps: Array, which: Array, xi: Array) -> Array:
     """Integrate dy = (matrix y + inflow ξ) dt exactly; interval i has length gaps[which[i]]."""
@@ -79,12 +85,7 @@ def _remember(memory: Realisation, gaps: Array, which: Array, xi: Array) -> Arra
     if which.size == 0:
         return jnp.zeros(size)
 
-    def transition(gap: Array) -> Array:
-        """From y, ξ and the change in ξ over the interval, to y at its end."""
-        rows = jnp.column_stack([memory.matrix, memory.inflow, jnp.zeros(size)]) * gap
-        return expm(jnp.vstack([rows, np.eye(2, size + 2, size + 1)]))[:size]
-
-    transitions = jax.lax.map(transition, gaps)
+    transitions = jax.lax.map(functools.partial(memory_step, memory), gaps)
 
     def step(y: Array, interval: tuple[Array, Array]) -> tuple[Array, None]:
         index, line = interval

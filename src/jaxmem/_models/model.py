@@ -104,8 +104,7 @@ class Model(AbstractModel):
             own = jnp.array([mean, value_at(rate.level, t), value_at(premium.level, t)])
             return own - mean * shock(t) if measure == "Q" else own
 
-        log_spot = jnp.log(self.spot + self.offset)
-        start = (log_spot - self.season(0.0)) / value_at(self.season.amplitude, 0.0)
+        start = xi_of(self, self.spot, 0.0)
         in_matrix = (rate.reversion, rate_shock, premium.shock, premium.rate_feedback)
         jumps = self.jumps
         return LinearSystem(
@@ -132,3 +131,9 @@ class Model(AbstractModel):
             variation=variation_of((in_matrix, reversion, recall)),
             knots=knots_in((noise, jumps, premium, rate)),
         )
+
+
+def xi_of(model: Model, price: Any, t: Any) -> Array:
+    """The state ξ that gives this spot price at time t."""
+    log_price = jnp.log(price + model.offset)
+    return (log_price - model.season(t)) / value_at(model.season.amplitude, t)

@@ -53,13 +53,12 @@ def as_floats(value: Any, name: str = "A value") -> Any:
         ) from None
 
 
-def require_float64() -> None:
+def require_float64(otherwise: str = "") -> None:
     """Refuse to compute in JAX's default single precision."""
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise InputError(
             "jaxmem needs float64. Add this line after `import jax`:\n\n"
-            '    jax.config.update("jax_enable_x64", True)\n\n'
-            'To price in single precision on purpose, pass dtype="float32".'
+            '    jax.config.update("jax_enable_x64", True)\n\n' + otherwise
         )
 
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
+from jaxmem._contracts.base import time_condition
 from jaxmem._contracts.vanilla import Future
 from jaxmem._engine.resolution import FINE, UTMOST, Resolution
 from jaxmem._engine.riccati import SteadyRiccati
 from jaxmem._engine.transform import Estimate, Transform
 from jaxmem._errors import InputError, PricingError
-from jaxmem._models.base import AbstractModel, Measure
+from jaxmem._models.base import AbstractModel, Measure, require_model
 from jaxmem._numerics.arrays import is_traced, require_float64
 from jaxmem._pricing.price import price
 
@@ -47,17 +47,14 @@ def risk_premium(model: AbstractModel, times: Any) -> Array:
 def checked_years(model: AbstractModel, times: Any, measure: Measure) -> Any:
     """Dates or years ahead as years, once the model is known to be valid under this measure."""
     require_float64()
-    if not isinstance(model, AbstractModel):
-        raise InputError(
-            f"The first argument must be a model, not a {type(model).__name__}. "
-            "Build a jm.Model, or read one with jm.load_model."
-        )
+    require_model(model)
     if is_traced(times):
         model.check(measure)
         return jnp.asarray(times, float)
     years = model.years(times)
-    if not (np.isfinite(years) & (years >= 0)).all():
-        raise InputError("Times must be finite, and not before the valuation date, which is 0.")
+    holds, message = time_condition("Each time", years)
+    if not holds.all():
+        raise InputError(f"{message}. Write a date as 2025-03-01.")
     model.check(measure, years.max(initial=0.0))
     return years
 

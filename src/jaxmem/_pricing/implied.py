@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxmem._contracts.on_futures import SpreadOption
 from jaxmem._contracts.vanilla import as_flags
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel
@@ -100,6 +101,11 @@ def implied_volatility(
     return result
 
 
+def has_volatility(contract: Any) -> bool:
+    """Whether the contract is an option on one price, as Black's formula needs."""
+    return hasattr(contract, "strike") and not isinstance(contract, SpreadOption)
+
+
 def volatility_of(valuation: Any, option: Any, shift: Any) -> ImpliedVolatility:
     """The implied volatility of a valuation of an option; INACCURATE if it is lost in the error."""
     forward, strike = valuation.forward + shift, option.strike + shift
@@ -116,4 +122,8 @@ def model_volatility(model: AbstractModel, option: Any) -> ImpliedVolatility:
     Where the time value is too small to tell from numerical error, the status is INACCURATE. For a
     shifted model it is the volatility of price + shift.
     """
+    if not has_volatility(option):
+        raise InputError(
+            f"A {type(option).__name__} has no Black volatility. Give an option on one price."
+        )
     return volatility_of(evaluate(model, option), option, model.offset)

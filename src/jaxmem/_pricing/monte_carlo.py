@@ -72,7 +72,7 @@ def monte_carlo(
     def batch(index: Array | int) -> tuple[Array, Array]:
         sample = simulation.run(jax.random.fold_in(key, index), size)
         if isinstance(index, int) and index == 0 and not is_traced(sample):
-            _warn_if_too_wide(sample, model.offset, paths)
+            warn_if_too_wide(sample, model.offset, paths)
         cash = jnp.asarray(payoff(sample), float)
         if cash.shape[:1] != (size,):
             raise InputError(
@@ -96,7 +96,7 @@ def monte_carlo(
     return MonteCarloEstimate(value, lax.stop_gradient(jnp.sqrt(variance / (batches * size - 1))))
 
 
-def _warn_if_too_wide(sample: Paths, shift: Any, paths: int) -> None:
+def warn_if_too_wide(sample: Paths, shift: Any, paths: int) -> None:
     """A lognormal's second moment comes from paths rarer than one in exp(2 × its log variance)."""
     spot = np.asarray(sample.spot[:, -1]) + shift
     for name, values in (("spot", spot), ("density Z", sample.density)):

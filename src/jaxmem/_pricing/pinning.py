@@ -4,7 +4,7 @@ import dataclasses
 from typing import TypeVar
 
 from jaxmem._errors import InputError
-from jaxmem._models.base import AbstractModel
+from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._models.curve import Curve
 from jaxmem._numerics.arrays import array_module, is_traced
 
@@ -17,6 +17,7 @@ def pin(model: _Model, curve: Curve | None = None, *, discount: Curve | None = N
     Between a curve's times, log prices are linear. Before the first and after the last, they
     follow the model's own shape. Volatilities are not affected. A curve left out stays as it was.
     """
+    require_model(model)
     for given in (curve, discount):
         if not isinstance(given, Curve | None):
             raise InputError(f"pin takes jm.Curve(times, values), not a {type(given).__name__}.")

@@ -12,7 +12,7 @@ from jax.typing import DTypeLike
 
 from jaxmem._contracts.base import Contract
 from jaxmem._errors import InputError
-from jaxmem._models.base import AbstractModel
+from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._numerics.arrays import on_device, require_float64
 from jaxmem._numerics.packing import Packed
 from jaxmem._pricing.books import raise_for, run_book
@@ -45,16 +45,12 @@ def run(
     mesh: Mesh | None,
 ) -> tuple[Any, Any, Method]:
     """The selected results as JAX arrays, their status, and the method."""
-    if not isinstance(model, AbstractModel):
-        raise InputError(
-            f"The first argument must be a model, not a {type(model).__name__}. "
-            "Build a jm.Model, or read one with jm.load_model."
-        )
+    require_model(model)
     if dtype is not None and np.dtype(dtype) not in (np.float32, np.float64):
         raise InputError(f'dtype must be "float64" or "float32", not {dtype!r}.')
     single = dtype is not None and np.dtype(dtype) == np.float32
     if not single:
-        require_float64()
+        require_float64('To price in single precision on purpose, pass dtype="float32".')
     if max_error is None:
         max_error = 1e-3 if single else 1e-6
     mesh = None if mesh is None else automatic(mesh)

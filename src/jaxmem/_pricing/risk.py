@@ -12,7 +12,7 @@ from jaxmem._contracts.base import Contract
 from jaxmem._contracts.vanilla import Bond, Future, Option
 from jaxmem._errors import InputError
 from jaxmem._market.quotes import DAYS_A_YEAR, Numbers
-from jaxmem._models.base import AbstractModel
+from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._models.curve import Curve
 from jaxmem._numerics.arrays import as_floats, is_traced
 from jaxmem._pricing.fixings import fixings_of
@@ -44,18 +44,19 @@ class BookRisk(NamedTuple):
 
 def book_risk(model: AbstractModel, positions: Iterable[Position]) -> BookRisk:
     """The totals of a book, given as pairs of a contract and its quantities. Not for `jit`."""
-    positions, totals = _checked(model, positions), np.zeros(5)
+    positions, totals = checked_positions(model, positions), np.zeros(5)
     for contract, quantity in positions:
         found = greeks(model, contract)
         fields = np.stack([found.price, found.delta, found.gamma, found.vega, found.theta], -1)
-        totals += (_spread(quantity, fields.shape[:-1])[..., None] * fields).reshape(-1, 5).sum(0)
+        units = quantities_for(quantity, fields.shape[:-1])
+        totals += (units[..., None] * fields).reshape(-1, 5).sum(0)
     value, delta, gamma, vega, theta = totals.tolist()
     return BookRisk(value, delta, gamma, vega, theta, delta_by_month(model, positions))
 
 
 def delta_by_month(model: AbstractModel, positions: Iterable[Position]) -> dict[Any, float]:
     """`BookRisk.delta_by_month` alone, in order of time. Every contract must have a price."""
-    pairs = [_deltas(model, *position) for position in _checked(model, positions)]
+    pairs = [_deltas(model, *position) for position in checked_positions(model, positions)]
     times, deltas = np.concatenate([np.zeros((2, 0)), *pairs], axis=1)
     if model.valuation_date is None:
         months = np.floor(12 * times + 1e-9).astype(int)
@@ -68,7 +69,9 @@ def delta_by_month(model: AbstractModel, positions: Iterable[Position]) -> dict[
     return dict(zip(names.tolist(), np.bincount(place, deltas).tolist(), strict=True))
 
 
-def _checked(model: AbstractModel, positions: Iterable[Position]) -> list[Position]:
+def checked_positions(model: AbstractModel, positions: Iterable[Position]) -> list[Position]:
+    """The pairs as a list, if they are pairs and nothing is traced."""
+    require_model(model)
     try:
         pairs = [(contract, quantity) for contract, quantity in positions]
     except (TypeError, ValueError):
@@ -78,7 +81,8 @@ def _checked(model: AbstractModel, positions: Iterable[Position]) -> list[Positi
     return pairs
 
 
-def _spread(quantity: Any, shape: tuple[int, ...]) -> Numbers:
+def quantities_for(quantity: Any, shape: tuple[int, ...]) -> Numbers:
+    """A position's quantity for each contract of this shape."""
     quantity = as_floats(quantity, "A quantity")
     if not np.isfinite(quantity).all():
         raise InputError("Each quantity must be finite, and not NaN.")
@@ -108,7 +112,7 @@ def _underlyings(contract: Any) -> dict[str, tuple[Any, Any]]:
 
 def _deltas(model: AbstractModel, contract: Any, quantity: Any) -> Numbers:
     """Maturities, and the derivatives of the position's value in their futures."""
-    quantity = _spread(quantity, price(model, contract).shape)
+    quantity = quantities_for(quantity, price(model, contract).shape)
     if isinstance(contract, Bond):
         return np.zeros((2, 0))
     contract = jax.tree.map(np.asarray, contract)

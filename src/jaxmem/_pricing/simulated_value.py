@@ -13,15 +13,15 @@ from jax import Array
 from jaxmem._contracts.base import Contract
 from jaxmem._contracts.on_futures import AmericanOption
 from jaxmem._contracts.vanilla import Bond, Forward, Future
-from jaxmem._errors import InputError
-from jaxmem._models.base import AbstractModel
+from jaxmem._errors import InputError, PricingError
+from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._numerics.arrays import is_traced, require_float64
 from jaxmem._pricing.claims import Claims, claims_of
 from jaxmem._pricing.least_squares import Policy, Sample, TimeValues
-from jaxmem._pricing.monte_carlo import _warn_if_too_wide
+from jaxmem._pricing.monte_carlo import warn_if_too_wide
 from jaxmem._pricing.paths import Paths
 from jaxmem._pricing.plans import planner_for
-from jaxmem._pricing.price import Valuation, price
+from jaxmem._pricing.price import Valuation, evaluate, price
 from jaxmem._pricing.simulation import Simulation, as_key, whole_number
 from jaxmem._pricing.status import Status
 
@@ -52,8 +52,7 @@ def evaluate_monte_carlo(
         steps: As in `simulate`.
     """
     require_float64()
-    if not isinstance(model, AbstractModel):
-        raise InputError(f"The first argument must be a model, not a {type(model).__name__}.")
+    require_model(model)
     if is_traced((model, contract, seed, jnp.zeros(()) + 0)):
         raise InputError(
             "evaluate_monte_carlo cannot run under jit, vmap or grad. Use jm.price, or "
@@ -67,11 +66,16 @@ def evaluate_monte_carlo(
     holds = (condition.holds for condition in contract.conditions(model.offset))
     valid = np.broadcast_to(functools.reduce(operator.and_, holds), shape)
     results = np.full((valid.size, 4), np.nan)
-    for claims in claims_of(model, contract, valid):
-        group = _Group(model, contract, claims, as_key(seed), steps)
-        results[claims.positions] = group.estimates(paths)
-    value, error, forward, discount = map(jnp.asarray, results.T.reshape(4, *shape))
     status = np.where(valid, Status.OK, Status.INVALID_CONTRACT).astype(np.int8)
+    for claims in claims_of(model, contract, valid):
+        try:
+            group = _Group(model, contract, claims, as_key(seed), steps)
+            results[claims.positions] = group.estimates(paths)
+        except PricingError:
+            futures = Future(np.append(claims.maturities, [claims.expiry, claims.second or 0.0]))
+            infinite = (np.asarray(evaluate(model, futures).status) == Status.INFINITE).any()
+            status.flat[claims.positions] = Status.INFINITE if infinite else Status.INACCURATE
+    value, error, forward, discount = map(jnp.asarray, results.T.reshape(4, *shape))
     method = "least_squares_monte_carlo" if isinstance(contract, AmericanOption) else "monte_carlo"
     return Valuation(value, error, jnp.asarray(status), forward, discount, method)
 
@@ -192,7 +196,7 @@ class _Group:
         for number in range(-(-paths // size)):
             sample = self._batch(number, size)
             if number == 0:
-                _warn_if_too_wide(sample, self._shift, paths)
+                warn_if_too_wide(sample, self._shift, paths)
             for index, columns in enumerate(self._columns(sample)):
                 table = np.stack([np.ones(size), *columns])
                 totals[index] += table @ table.T

@@ -11,12 +11,10 @@ from jaxmem._engine.resolution import FAST
 from jaxmem._engine.system import LinearSystem
 from jaxmem._engine.transform import Transform
 from jaxmem._market.quotes import Numbers
+from jaxmem._numerics.chebyshev import COUNT, POINTS, TO_SERIES
 
 Data = Any  # a NumPy array, which `jit` turns into a JAX one
 
-_COUNT = 14  # nodes in a panel
-_POINTS = chebyshev.chebpts2(_COUNT)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _COUNT - 1))
 _RATIO = 4.0  # of the two ends of a panel
 _FIRST_PANEL = 0.02  # years, at most
 _RESOLUTION = FAST._replace(doublings=10, even_steps=8, tilt=1)
@@ -40,11 +38,11 @@ def maturity_grid(lags: Numbers) -> MaturityGrid:
     starts, widths = edges[:-1], np.diff(edges)
     local = 2 * np.clip((lags[:, None] - starts) / widths, 0, 1) - 1
     inside = np.searchsorted(edges[1:-1], lags)[:, None] == np.arange(widths.size)
-    values = chebyshev.chebvander(local, _COUNT - 1) @ _TO_SERIES
-    primitives = chebyshev.chebint(_TO_SERIES, lbnd=-1)
-    integrals = chebyshev.chebvander(local, _COUNT) @ primitives
+    values = chebyshev.chebvander(local, COUNT - 1) @ TO_SERIES
+    primitives = chebyshev.chebint(TO_SERIES, lbnd=-1)
+    integrals = chebyshev.chebvander(local, COUNT) @ primitives
     return MaturityGrid(
-        (starts[:, None] + widths[:, None] * (_POINTS + 1) / 2).ravel(),
+        (starts[:, None] + widths[:, None] * POINTS).ravel(),
         (values * inside[..., None]).reshape(lags.size, -1),
         (integrals * widths[:, None] / 2).reshape(lags.size, -1),
     )

@@ -8,12 +8,11 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from jaxmem._market.calendars import day_weights
-from jaxmem._market.quotes import CurveQuotes, DeliveryQuotes, Numbers, SpotQuotes
+from jaxmem._market.quotes import CurveQuotes, DeliveryQuotes, Numbers, SpotQuotes, weights_of
 
 PriceQuotes = CurveQuotes | DeliveryQuotes | SpotQuotes
 
 _NODES_A_YEAR = 12
-_FULL_WEIGHT_DAYS = 28  # a shorter period averages out less of the days' own noise
 
 
 class Records(NamedTuple):
@@ -55,14 +54,12 @@ def _of_periods(quotes: DeliveryQuotes, weight: Numbers) -> Records:
     count = min(int(lengths.max()), _NODES_A_YEAR * int(np.ceil(lengths.max() / 366)))
     rules = [period_rule(*_days_and_shares(first, last), count) for first, last in periods]
     delivery, share = np.array(rules)[contract].transpose(1, 0, 2)
-    if quotes.weight is None:
-        weight = np.minimum(lengths / _FULL_WEIGHT_DAYS, 1)[contract]
     return Records(quotes.date.astype(np.int64), contract, delivery, share, quotes.price, weight)
 
 
 def records_of(quotes: PriceQuotes) -> Records:
-    """The quotes as averages of futures. Without weights of their own, short periods count less."""
-    weight = np.ones(len(quotes)) if quotes.weight is None else quotes.weight
+    """The quotes as averages of futures."""
+    weight = weights_of(quotes)
     if isinstance(quotes, DeliveryQuotes):
         return _of_periods(quotes, weight)
     day = quotes.date.astype(np.int64)

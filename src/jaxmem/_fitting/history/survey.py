@@ -25,7 +25,6 @@ class Survey(NamedTuple):
     harmonics: Numbers  # (2, count): the weights of cos and sin; count is 0 without a season
     error: float
     persistence: float  # the correlation of a contract's errors from one date to the next
-    has_shape: bool  # whether the dates have more quotes than two factors can fit
 
 
 def _averaged(panel: Panel, values: Numbers) -> Numbers:
@@ -130,11 +129,10 @@ def survey(panel: Panel, shift: float) -> Survey:
     logs = np.log(panel.price + shift)
     level = float(np.average(logs, weights=panel.weight))
     volatility, largest = _moves(panel, logs)
-    has_shape = bool(((panel.weight > 0).sum(1) > 2).mean() > 0.5)
-    if has_shape:
+    if ((panel.weight > 0).sum(1) > 2).mean() > 0.5:  # more quotes than two factors can fit
         speed, weights, error, persistence = _across_curves(panel, logs - level)
     else:
         speed, weights = _along_time(panel, logs)
         error, persistence = 0.2 * volatility * np.sqrt(np.median(panel.gaps[panel.gap[1:]])), 0.0
     harmonics, error = weights.reshape(-1, 2).T, max(float(error), _LEAST_ERROR)
-    return Survey(level, volatility, largest, speed, harmonics, error, persistence, has_shape)
+    return Survey(level, volatility, largest, speed, harmonics, error, persistence)

@@ -25,6 +25,7 @@ class Kernel(Table):
 
     section: ClassVar[str] = "kernel"
     type: ClassVar[str] = ""  # its name in a model file; empty if it cannot be saved
+    strengths: ClassVar[tuple[str, ...]] = ()  # the parameters that, all at 0, make M vanish
 
     @abc.abstractmethod
     def realisation(self) -> Realisation:

@@ -16,6 +16,7 @@ class ExponentialKernel(Kernel):
     """
 
     type: ClassVar[str] = "exponential"
+    strengths: ClassVar[tuple[str, ...]] = ("instant", "weights")
 
     instant: Floats = parameter()
     weights: Floats = parameter((), kind="vector")

@@ -23,6 +23,7 @@ class PowerKernel(Kernel):
     """
 
     type: ClassVar[str] = "power"
+    strengths: ClassVar[tuple[str, ...]] = ("scale",)
 
     alpha: Floats = parameter(REQUIRED, low=0.0, high=1.0, strict=True)
     scale: Floats = parameter()

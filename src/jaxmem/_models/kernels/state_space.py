@@ -20,6 +20,7 @@ class StateSpaceKernel(Kernel):
     """
 
     type: ClassVar[str] = "state_space"
+    strengths: ClassVar[tuple[str, ...]] = ("instant", "outflow")
 
     instant: Floats = parameter()
     matrix: Floats = parameter((), kind="vector")
