@@ -5,9 +5,14 @@ from pathlib import Path
 import jax
 import pytest
 
+from jaxmem._cli.runtime import prefer_quick_compilation
+
+# Compilation dominates the suite's time. The workers of test_devices keep XLA's own settings.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+prefer_quick_compilation()
 jax.config.update("jax_enable_x64", True)
 gc.set_threshold(200_000)  # tracing makes millions of objects that last
-# Compilation dominates the suite's time; workers and repeated runs share what is compiled.
+# Workers and repeated runs share what is compiled.
 jax.config.update("jax_compilation_cache_dir", str(Path(__file__).parents[1] / ".jax_cache"))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 

@@ -29,6 +29,7 @@ def results(mesh):
     assert len(scenarios.sharding.device_set) == (1 if mesh is None else mesh.size)
     return {
         "devices": jax.device_count(),
+        "alone": jm.price(plain_merton(), book).tolist(),
         "book": jm.price(plain_merton(), book, mesh=mesh).tolist(),
         "gradient": float(jax.grad(value)(0.3)),
         "scenarios": multihost_utils.process_allgather(scenarios, tiled=True).tolist(),

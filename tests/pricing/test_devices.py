@@ -21,6 +21,7 @@ import jaxmem as jm
 def launch(*arguments):
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
     environment = {k: v for k, v in environment.items() if not k.lower().endswith("_proxy")}
+    del environment["XLA_FLAGS"]
     command = [sys.executable, "-m", "pricing.sharded", *map(str, arguments)]
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 
@@ -40,7 +41,7 @@ def test_sharded_prices_and_gradients_equal_those_of_one_device(devices, process
     for output in outputs:
         found = json.loads(output.splitlines()[-1])
         assert found["devices"] == devices * processes
-        for name in ("book", "gradient", "scenarios"):
+        for name in ("alone", "book", "gradient", "scenarios"):
             assert_allclose(found[name], expected[name], rtol=1e-9, atol=1e-8, err_msg=name)
 
 

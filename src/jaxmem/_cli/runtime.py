@@ -22,12 +22,26 @@ def start_jax() -> None:
     # Importing and tracing make millions of lasting objects, which the collector would rescan.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    if "jax" not in sys.modules:
+        prefer_quick_compilation()
     import jax
 
     jax.config.update("jax_enable_x64", True)
     if jax.config.values["jax_compilation_cache_dir"] is None and (folder := cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def prefer_quick_compilation() -> None:
+    """Before JAX starts, choose the CPU code generator of jaxlib 0.10 that takes half the time.
+
+    Its programs run as fast. Later releases compile quickly, and abort if they are given the flag.
+    """
+    from jaxlib.version import __version__
+
+    flags, name = os.environ.get("XLA_FLAGS", ""), "--xla_cpu_use_fusion_emitters"
+    if __version__.startswith("0.10.") and name not in flags:
+        os.environ["XLA_FLAGS"] = f"{name}=false {flags}".strip()
 
 
 def cache_folder() -> Path | None:
