@@ -106,7 +106,7 @@ def theirs(kind: str, strike: float, day: int) -> Any:
         legs = [process(f, w / np.sqrt(expiry)) for f, w in zip(futures, widths, strict=True)]
         payoff = ql.SpreadBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, strike - FORWARD))
         option = ql.BasketOption(payoff, ql.EuropeanExercise(TODAY + day))
-        engine = ql.BjerksundStenslandSpreadEngine(*legs, covariance[0, 1] / widths.prod())
+        engine = ql.PearsonSpreadEngine(*legs, covariance[0, 1] / widths.prod())
     else:
         return None
     option.setPricingEngine(engine)

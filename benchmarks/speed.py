@@ -140,21 +140,30 @@ def books() -> None:
 
 
 def command() -> None:
-    files = [str(REFERENCE / f"core_two_factor.{kind}") for kind in ("toml", "csv")]
+    plain, memory = (
+        ["price", *(str(REFERENCE / f"{name}.{kind}") for kind in ("toml", "csv"))]
+        for name in ("core_two_factor", "memory_premium")
+    )
+    commands = {
+        "--help": ["--help"],
+        "price, two factors": plain,
+        "price, with memory": memory,
+        "price --greeks, two factors": [*plain, "--greeks"],
+    }
     with tempfile.TemporaryDirectory() as cache:
 
         def run(*arguments: str) -> Callable[[], object]:
             settings = {"env": os.environ | {"XDG_CACHE_HOME": cache}, "capture_output": True}
             return lambda: subprocess.run([sys.executable, *arguments], check=True, **settings)
 
-        first = seconds(run("-m", "jaxmem", "price", *files))
-        again, imports = medians(
-            run("-m", "jaxmem", "price", *files), run("-c", "import jax, diffrax"), repeats=1
-        )
-    print(
-        f"jaxmem price: {first:.1f} s at first, then {again:.2f} s; importing jax and diffrax "
-        f"takes {imports:.2f} s; ratio {again / imports:.1f}"
-    )
+        imports = run("-c", "import jax, diffrax")
+        print("| Command | First run | Repeated | Importing jax and diffrax | Ratio |")
+        for label, arguments in commands.items():
+            call = run("-m", "jaxmem", *arguments)
+            first = seconds(call)
+            again, bare = medians(call, imports, rounds=5, repeats=1)
+            times = f"{first:.1f} s | {again:.2f} s | {bare:.2f} s"
+            print(f"| {label} | {times} | {again / bare:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -33,7 +33,10 @@ def test_an_interrupt_while_writing_leaves_the_earlier_output(folder, monkeypatc
     assert contents(folder) == {"a": "old", "b": "old", "mine": "kept"}
 
 
-def test_an_interrupt_while_renaming_waits_for_the_last_file(folder, monkeypatch):
+def test_an_interrupt_while_renaming_waits_for_the_last_file(folder, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell may ignore it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def interrupted(source, target, replace=os.replace):
         replace(source, target)
         signal.raise_signal(signal.SIGINT)

@@ -82,8 +82,8 @@ def test_black_fit_is_the_weighted_mean_volatility_and_so_are_its_sensitivities(
 
     fit = refit()
     assert fit.model.noise.diffusion == pytest.approx(np.average(volatility, weights=weight))
-    book = [(jm.Option(80.0, TIME[18], TIME[18] + 3 / 365), 1.0)]
-    found = fit.sensitivities(book)["sensitivity"]
+    held = [(jm.Option(80.0, TIME[18], TIME[18] + 3 / 365), 1.0)]
+    found = fit.sensitivities(held)["sensitivity"]
     bump = 0.01 * (np.arange(36) == 5)
     expected = (value(refit(prices + bump)) - value(refit(prices - bump))) / 0.02
     assert found[5] == pytest.approx(expected, rel=1e-3)

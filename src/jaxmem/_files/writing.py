@@ -80,4 +80,7 @@ def _interrupts_deferred() -> Iterator[None]:
         for number, handler in handlers.items():
             signal.signal(number, handler)
         for number in received:
-            signal.raise_signal(number)
+            if callable(handler := handlers[signal.Signals(number)]):
+                handler(number, None)  # Raised anew, it could be lost in JAX's garbage collection.
+            else:
+                signal.raise_signal(number)

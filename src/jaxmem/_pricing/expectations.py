@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmem._contracts.base import time_condition
+from jaxmem._contracts.base import LONGEST
 from jaxmem._contracts.vanilla import Future
 from jaxmem._engine.resolution import FINE, UTMOST, Resolution
 from jaxmem._engine.riccati import SteadyRiccati
@@ -52,9 +52,11 @@ def checked_years(model: AbstractModel, times: Any, measure: Measure) -> Any:
         model.check(measure)
         return jnp.asarray(times, float)
     years = model.years(times)
-    holds, message = time_condition("Each time", years)
-    if not holds.all():
-        raise InputError(f"{message}. Write a date as 2025-03-01.")
+    if not ((years >= 0) & (years <= LONGEST)).all():
+        raise InputError(
+            f"Times must be within {LONGEST:g} years, and not before the valuation date, which "
+            "is 0. Write a date as 2025-03-01."
+        )
     model.check(measure, years.max(initial=0.0))
     return years
 
