@@ -52,7 +52,10 @@ def _groups(keys: Any) -> tuple[np.ndarray, np.ndarray]:
         hashes ^= hashes >> np.uint64(29)
         hashes *= _MIXER
     low = np.uint64(2 ** len(keys).bit_length() - 1)
-    order = (np.sort(hashes & ~low | index.view(np.uint64)) & low).view(np.int64)
+    hashes &= ~low
+    hashes |= index.view(np.uint64)
+    hashes.sort()
+    order = np.bitwise_and(hashes, low, out=hashes).view(np.int64)
     ordered = np.take(keys, order, axis=0)
     changes = np.flatnonzero((ordered[1:] != ordered[:-1]).ravel()) // keys.shape[1] + 1
     return order, np.unique(np.append(changes, 0))
@@ -98,10 +101,10 @@ def _arrange(keys: Any, key_shape: tuple, shape: tuple, widths: tuple[int, ...])
     row = np.arange(-(-used // size) * size).clip(max=used - 1)
     group = np.repeat(np.arange(len(counts)), heights)[row]
     first = starts[group] * members.shape[1]
-    within = ((row - tops[group]) * width)[:, None] + np.arange(width)
-    real = within[:used] < counts[group[:used], None]
-    within = np.minimum(within, counts[group, None] - 1) + first[:, None]
-    contract_at = np.take(np.take(members, order, axis=0), within)
-    place_of = np.empty(shape, np.int64)
-    place_of.reshape(-1)[contract_at[:used][real]] = np.flatnonzero(real)
+    within = (first + (row - tops[group]) * width)[:, None] + np.arange(width)
+    np.minimum(within, (first + counts[group] - 1)[:, None], out=within)
+    ordered = order if members.shape[1] == 1 else np.take(members, order, axis=0)
+    contract_at = np.take(ordered, within)
+    place_of = np.empty(shape, np.int64)  # any of a contract's places will do
+    place_of.reshape(-1)[contract_at[:used].ravel()] = np.arange(used * width)
     return Layout(order[starts[group]], contract_at, place_of, used)
