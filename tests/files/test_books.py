@@ -180,3 +180,18 @@ def test_a_date_without_hyphens_is_not_read_as_a_year():
         Periods.of("UTC", ["20310704"], None)
     with pytest.raises(jm.InputError, match="must be a date"):
         MODEL.years("20310704")
+
+
+@pytest.mark.parametrize(
+    ("extra", "note"),
+    [
+        ({"Position": -100}, "Give it as 'quantity'"),
+        ({"underlying": "NGF16"}, "Give it as 'underlying_expiry'"),
+        ({"exercise": "American"}, "Give it as 'style'"),
+        ({"quantity": 100, "Buy/Sell": "Sell"}, "negative quantity"),
+        ({"expiry": 180}, "over 40 years"),
+    ],
+)
+def test_what_a_desk_may_have_meant_otherwise_is_noted(extra, note):
+    with pytest.warns(jm.JaxmemWarning, match=note):
+        jm.read_book(pd.DataFrame([CALL | {"expiry": 1} | extra]))

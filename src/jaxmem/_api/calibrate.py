@@ -83,6 +83,15 @@ def _count(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
+def _reading_notes(sets: Iterable[Quotes]) -> list[str]:
+    """Each note on how the files were read, once, after the names of those it applies to."""
+    sources: dict[str, list[str]] = {}
+    for each in sets:
+        for note in each.notes:
+            sources.setdefault(note, []).append(str(each.source))
+    return [f"{', '.join(names)}: {note}" for note, names in sources.items()]
+
+
 def calibrate(
     *quotes: Any,
     start: AbstractModel | str | os.PathLike[str] | None = None,
@@ -143,7 +152,7 @@ def calibrate(
         effort = Effort(starts, max_steps, optimizer, bar)
         settings = {"assumed": assumed, "robust": robust, "compare": compare}
         result, solution, found = fit(data, request, fixed, effort, **settings)
-    read = [f"{each.source}: {note}" for each in sets for note in each.notes]
+    read = _reading_notes(sets)
     sources = tuple(each.source for each in sets if each.source)
     result = dataclasses.replace(result, sources=sources, notes=(*result.notes, *read))
     for message in (*assumption_warnings(result.estimates, result.assumed), *result.warnings):

@@ -22,6 +22,14 @@ TIME_COLUMNS = ("expiry", "underlying_expiry", "second_expiry", "delivery_start"
 NUMBER_COLUMNS = ("strike", "underlying_price", "second_price", "realised", "quantity")
 TEXT_COLUMNS = ("time_zone",)
 
+_LONG_YEARS = 40  # beyond any quoted curve
+# Desks' own headers for what a field says. They may mean something else, so they are only noted.
+_HINTS = {
+    "quantity": "position|lots|volume|size|contracts|units",
+    "underlying_expiry": "underlying(contract|symbol)?|contract(code|month)?|futures?",
+    "style": "exercise(type)?",
+}
+_SIDES = {"buy", "sell", "b", "s", "long", "short"}
 _OTHER_UNIT = re.compile(r"days|weeks|months|\bdte\b|[(\[] *(d|w|m|day|week|month) *[)\]]", re.I)
 
 
@@ -78,6 +86,7 @@ def read_book(
             kept[column] = table.cells[:, column]
             names[column] = f"input_{header}" if header in table else header
             _note_near_miss(table, clean(header))
+            _note_unused(table, column)
     _note_quoted_underlying(table)
     book = pd.DataFrame(kept, index=pd.Index(table.rows))
     book.columns = [names[column] for column in kept]
@@ -118,6 +127,11 @@ def _times(table: Table, name: str) -> tuple[Dates, Numbers]:
         years > LONGEST,
         "is too large for a time in years. Give years such as 0.5, or a date such as 2025-03-31.",
     )
+    if (years > _LONG_YEARS).any():
+        table.note(
+            f"Column {messages.quoted(table.header(name))} is read as years, which makes it over "
+            f"{_LONG_YEARS} years in {messages.rows(table.rows[years > _LONG_YEARS])}."
+        )
     return only(~is_years).dates(name, TIME_COLUMNS), years
 
 
@@ -140,6 +154,17 @@ def _note_quoted_underlying(table: Table) -> None:
             f"Column {messages.quoted(table.header(name))} is used as the {name}, in place of "
             "the model's price. Rename it to pass it through."
         )
+
+
+def _note_unused(table: Table, column: int) -> None:
+    """Say so if a column that passes through seems meant to change a price or a position."""
+    header, name = messages.quoted(table.headers[column]), normalised(table.headers[column])
+    for field, pattern in _HINTS.items():
+        if field not in table and re.fullmatch(pattern, name):
+            table.note(f"Column {header} is passed through and not used. Give it as {field!r}.")
+    words = {clean(cell).lower() for cell in table.cells[:1000, column]} - {""}
+    if words <= _SIDES and words & {"sell", "s", "short"}:
+        table.note(f"Column {header} is not used. A short position needs a negative quantity.")
 
 
 def _note_near_miss(table: Table, header: str) -> None:

@@ -38,7 +38,7 @@ def expiry_from_names(table: Table, date: Dates, product: str) -> Dates:
         table.note(f"{product}1 is the nearest contract on each date, up to its last trading day.")
     advice = ""
     if rule is FALLBACK_RULE:
-        advice = " For exact dates add an 'expiry' column"
+        advice = " That is a month out for Brent and metals. For exact dates add an 'expiry' column"
         advice += (
             "." if product else f", or for WTI or Henry Hub pass {option('product', 'CL')} or NG."
         )

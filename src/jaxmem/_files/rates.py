@@ -1,12 +1,14 @@
 """Interest rates as people write them: 0.04 or "4%", but not 4."""
 
 import math
+import warnings
 from decimal import Decimal, InvalidOperation
 
-from jaxmem._errors import InputError
+from jaxmem._errors import InputError, JaxmemWarning
 
 # From here up, a bare number is far more likely to be a percentage than a rate.
 _LOOKS_LIKE_PERCENT = 0.5
+_MAY_BE_PERCENT = 0.15
 
 
 def read_rate(value: str | float, name: str) -> float:
@@ -24,9 +26,12 @@ def read_rate(value: str | float, name: str) -> float:
             f"{name} is {rate:g}, which looks like a percentage, but rates are decimals. "
             f'Write {rate / 100:g} or "{rate:g}%"; or "{rate * 100:g}%" if that is meant.'
         )
+    if abs(rate) >= _MAY_BE_PERCENT and not text.endswith("%"):
+        message = f'{name} is read as {100 * rate:g}% a year. For {rate:g}%, write "{rate:g}%".'
+        warnings.warn(message, JaxmemWarning, stacklevel=2)
     return rate
 
 
 def written_rate(rate: float) -> str | float:
     """Return what `read_rate` reads back as exactly `rate`."""
-    return f"{Decimal(repr(rate)) * 100:f}%" if abs(rate) >= _LOOKS_LIKE_PERCENT else rate
+    return f"{Decimal(repr(rate)) * 100:f}%" if abs(rate) >= _MAY_BE_PERCENT else rate

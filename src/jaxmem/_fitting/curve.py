@@ -44,9 +44,10 @@ _FADING = (
 )
 _PERIODS = (
     "Periods shorter than four weeks count in proportion to their length, since the model has no "
-    "weekly pattern. rmse_log_price counts every quote alike. To reprice each one, use "
-    "jm.pin_delivery."
+    "weekly pattern. The RMSE counts every quote alike."
 )
+_POOR = 0.03
+_PIN = "To reprice each one, use jm.pin, or for delivery periods jm.pin_delivery."
 _ASSUMED = {
     "noise.diffusion": "A curve says almost nothing of volatility; this is typical of crude oil",
     "premium.shock": _FADING,
@@ -144,7 +145,9 @@ class CurveObjective(Objective):
         residuals = np.log((prices + model.offset) / (rows["price"] + model.offset))
         rows = rows | {"model_price": prices, "residual": residuals}
         notes = (_PERIODS,) * ("delivery_start" in rows and "weight" not in rows)
-        return Findings(model, {"rmse_log_price": rmse(residuals)}, rows, notes=notes)
+        error = rmse(residuals)
+        poor = (f"The model misses these quotes by {error:.1%} (RMSE). {_PIN}",) * (error > _POOR)
+        return Findings(model, {"rmse_log_price": error}, rows, notes=notes, warnings=poor)
 
     def unidentified(self, name: str, model: AbstractModel) -> Unidentified | None:
         if name.startswith(("noise.", "jumps.")) or name.endswith(".volatility"):

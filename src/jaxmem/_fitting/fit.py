@@ -129,6 +129,7 @@ def fit(
         for reasons in (assumed, setup.assumed)
         for name, reason in reasons.items()
         if name in estimates and estimates[name].status == "fixed" and fix.get(name) is None
+        if estimates[name].note != FILTERED
     }
     estimates |= {name: estimates[name]._replace(note=why) for name, why in assumed.items()}
     correlated = [name for name, estimate in estimates.items() if estimate.std_error > 0]

@@ -28,16 +28,18 @@ def _volatilities(found: Volatilities) -> Plot:
 
 
 def _states(states: States) -> Plot:
+    series = {label: values for label, values in states.series.items() if values.any()}
+
     def draw(figure: FigureBase) -> None:
-        panels = figure.subplots(len(states.series), 1, sharex=True, squeeze=False)[:, 0]
-        for axes, (label, values) in zip(panels, states.series.items(), strict=True):
+        panels = figure.subplots(len(series), 1, sharex=True, squeeze=False)[:, 0]
+        for axes, (label, values) in zip(panels, series.items(), strict=True):
             axes.plot(states.dates, values, color=MODEL, linewidth=0.9)
             axes.set_title(label, fontsize=9, loc="left")
             tidy(axes)
         date_axis(panels[-1])
 
     caption = "Each state as estimated from the quotes up to its date."
-    return Plot("Filtered states", caption, 0.4 + 1.5 * len(states.series), draw)
+    return Plot("Filtered states", caption, 0.4 + 1.5 * len(series), draw)
 
 
 def _kernel(kernel: Kernel, identified: bool) -> Plot:

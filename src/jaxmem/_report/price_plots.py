@@ -63,7 +63,8 @@ def _history(rows: pd.DataFrame) -> Plot:
     def draw(figure: FigureBase) -> None:
         axes, front = figure.subplots(), rows.groupby("date").head(1)
         axes.plot(front["date"], front["price"], color=FAINT, lw=0.8, label="Nearest quote")
-        days = front["date"].to_numpy()
+        on_curves = rows.loc[rows["date"].duplicated()]
+        days = np.unique((on_curves if len(on_curves) else front)["date"])
         chosen = np.unique(days[np.linspace(0, days.size - 1, _CURVES_SHOWN).astype(int)])
         for index, day in enumerate(chosen):
             _curve(axes, rows.loc[rows["date"] == day], labelled=index == 0, size=2)

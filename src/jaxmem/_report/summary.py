@@ -8,6 +8,7 @@ from jaxmem._fitting.result import FILTERED, Result
 from jaxmem._fitting.verdicts import CLEAR_GAIN, assumption_warnings
 
 _WIDTH = 96
+_NOTHING = 5e-6  # a filter's error in prices that it follows exactly, as it does one a date
 _METRICS = {
     "rmse_log_price": ("RMSE of log prices", lambda value: f"{100 * value:.3f}%"),
     "rmse_forecast": ("RMSE from the date before", lambda value: f"{100 * value:.3f}%"),
@@ -41,6 +42,8 @@ def headline(result: Result) -> str:
 
 def metric_rows(metrics: dict[str, float]) -> list[tuple[str, str]]:
     """The main measures of fit, labelled."""
+    if "rmse_forecast" in metrics and metrics["rmse_log_price"] < _NOTHING:
+        metrics = {name: value for name, value in metrics.items() if name != "rmse_log_price"}
     return [
         (label, show(metrics[name])) for name, (label, show) in _METRICS.items() if name in metrics
     ]

@@ -20,7 +20,7 @@ _LEAST_DATES = 20
 _USUAL_VOLATILITY = 0.35
 _DYNAMICS = ("noise.diffusion", "noise.drift", "premium.shock", "premium.volatility")
 _FEW_DATES = f"Fewer than {_LEAST_DATES} dates cannot show how prices move; this is like crude oil."
-_ONE_PRICE = "One price a date says nothing of the premium, which sets the curve."
+_ONE_PRICE = "Dates with one price say nothing of the premium, which sets the curve."
 
 
 def _memoryless(survey: Survey, request: Request, has_curves: bool) -> Model:

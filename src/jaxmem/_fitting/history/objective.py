@@ -24,6 +24,7 @@ from jaxmem._fitting.history.volatility import (
     realised_in,
     volatility_warnings,
 )
+from jaxmem._fitting.least_squares import rmse
 from jaxmem._fitting.objective import (
     Columns,
     Findings,
@@ -107,12 +108,21 @@ class HistoryObjective(Objective):
         panel = self.panel._replace(price=jnp.asarray(self.panel.price).at[self.places].set(prices))
         return replaced(self, panel=panel)
 
-    def _notes(self, volatility: Array) -> list[str]:
+    def _notes(self, model: AbstractModel, volatility: Array) -> list[str]:
         source: _Source = self.source.value
         notes = [
-            "rmse_log_price compares each quote with the model's own curve at the state filtered "
-            "from that date's quotes; rmse_forecast with the curve expected from the date before."
+            "The RMSE of log prices compares each quote with the model's own curve at the state "
+            "filtered from that date's quotes; the other, with that expected from the date before."
         ]
+        if (
+            isinstance(model, Model)
+            and model.kernel is not None
+            and not model.memory_reaches_prices
+        ):
+            notes.append(
+                "The kernel shapes real-world paths, but no futures or option price of this model "
+                "depends on it. Fit curves or options before pricing long maturities."
+            )
         if source.persistence:
             notes.append(
                 f"A contract's errors have a correlation of {source.persistence:.3f} from one date "
@@ -126,6 +136,17 @@ class HistoryObjective(Objective):
                 )
         return notes
 
+    def _rare_curves(self, residual: Numbers) -> tuple[str, ...]:
+        """A warning if a few curves are lost among dates with one price."""
+        on_curve = ((self.panel.weight > 0).sum(1) > 1)[self.places[0]]
+        if self._has_curves() or not on_curve.any():
+            return ()
+        return (
+            "Too few dates have a curve to fit the premium and the curve's season by default, so "
+            f"those curves are missed by {rmse(residual[on_curve]):.1%} (RMSE). Fit the last "
+            "curve alone with this model as its start, or pin the model to it.",
+        )
+
     def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
         source: _Source = self.source.value
         plain, hidden = model.unpinned().undated(), cast(HistoryObjective, without_hosts(self))
@@ -137,17 +158,18 @@ class HistoryObjective(Objective):
         reliable = bool(result.error < _RICCATI_TOLERANCE and np.isfinite(residual).all())
         unsolved = "The fitted curve moves too fast to be solved for accurately. Try another start."
         model_price = (quotes["price"] + offset) * np.exp(residual) - offset
+        warnings = volatility_warnings(found) + self._rare_curves(residual)
         return Findings(
             model=replaced(ready, valuation_date=model.valuation_date),
             metrics={
-                "rmse_log_price": float(np.sqrt(np.mean(residual**2))),
+                "rmse_log_price": rmse(residual),
                 "rmse_forecast": float(np.sqrt(np.nanmean(forecast**2))),
                 "log_likelihood": float(result.log_density.sum()),
             },
             residuals=quotes
             | {"model_price": model_price, "residual": residual, "forecast_residual": forecast},
-            notes=tuple(self._notes(result.volatility)),
-            warnings=volatility_warnings(found) + (unsolved,) * (not reliable),
+            notes=tuple(self._notes(model, result.volatility)),
+            warnings=warnings + (unsolved,) * (not reliable),
             states=States(np.unique(quotes["date"]), dict(sorted(series.items(), key=_spot_first))),
             volatilities=found if found.maturity.size else None,
             reliable=reliable,
