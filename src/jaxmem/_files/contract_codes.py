@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxmem._files.cells import MONTHS, clean, read_date
 from jaxmem._files.grids import Cell
+from jaxmem._market.quotes import DAY, MONTH
 
 _MONTH_CODES = "fghjkmnquvxz"
 _YEAR = r"'?(?P<year>(?:19|20|21)\d\d|\d\d)"
@@ -79,8 +80,8 @@ class Contract(NamedTuple):
             "summer": (3, 6),
             "winter": (9, 6),
         }[self.unit]
-        month = np.datetime64(f"{year}-01") + offset
-        return month.astype("datetime64[D]"), (month + length).astype("datetime64[D]") - 1
+        month = np.datetime64(f"{year}-01") + offset * MONTH
+        return month.astype("datetime64[D]"), (month + length * MONTH).astype("datetime64[D]") - DAY
 
     def _full_year(self, quote_year: int) -> int:
         if len(self.year) == 4:

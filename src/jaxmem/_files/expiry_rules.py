@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import holiday
 
-from jaxmem._market.quotes import Dates
+from jaxmem._market.quotes import DAY, MONTH, Dates
 
 # Days that did not count towards expiry: the Friday after Thanksgiving from 2007 to 2012,
 # Christmas Eve 2007 and New Year's Eve 2010.
@@ -48,7 +48,7 @@ def _nymex_calendar() -> np.busdaycalendar:
 
 
 def _wti(first_day: Dates) -> Dates:
-    twenty_fifth = (first_day.astype("datetime64[M]") - 1).astype("datetime64[D]") + 24
+    twenty_fifth = (first_day.astype("datetime64[M]") - MONTH).astype("datetime64[D]") + 24 * DAY
     return np.busday_offset(twenty_fifth, -3, roll="backward", busdaycal=_nymex_calendar())
 
 
@@ -82,6 +82,6 @@ def exchange_symbol(product: str) -> str:
 
 def nearby_expiry(rule: ExpiryRule, date: Dates, rank: np.ndarray) -> Dates:
     """Return the expiry of the `rank`-th contract still trading on `date`, counted from 1."""
-    front = date.astype("datetime64[M]") + 1
-    front = front + (rule.expiry(front.astype("datetime64[D]")) < date).astype(int)
-    return rule.expiry((front + (rank - 1)).astype("datetime64[D]"))
+    front = date.astype("datetime64[M]") + MONTH
+    front = front + (rule.expiry(front.astype("datetime64[D]")) < date).astype(int) * MONTH
+    return rule.expiry((front + (rank - 1) * MONTH).astype("datetime64[D]"))

@@ -8,7 +8,7 @@ from jaxmem._files.contract_codes import Contract, read_contract
 from jaxmem._files.expiry_rules import EXCHANGE_RULES, FALLBACK_RULE, nearby_expiry
 from jaxmem._files.messages import option, quoted
 from jaxmem._files.table import Table
-from jaxmem._market.quotes import Dates, Flags
+from jaxmem._market.quotes import DAY, Dates, Flags
 
 DATE_FIELDS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
 
@@ -69,7 +69,7 @@ def period_from_dates(table: Table, end_exclusive: bool | None) -> tuple[Dates, 
     start, end = (table.dates(name, DATE_FIELDS) for name in ("delivery_start", "delivery_end"))
     if end_exclusive is None:
         end_exclusive = _end_is_exclusive(table, start, end)
-    end = end - int(end_exclusive)
+    end = end - int(end_exclusive) * DAY
     table.refuse("delivery_end", end < start, "ends before delivery starts. Correct the row.")
     return start, end
 
@@ -82,7 +82,7 @@ def _end_is_exclusive(table: Table, start: Dates, end: Dates) -> bool:
         weeks = np.is_busday(start, weekmask="Mon") & (after - start == np.timedelta64(7, "D"))
         return months | weeks
 
-    exclusive, inclusive = whole(end), whole(end + 1) | (end == start)
+    exclusive, inclusive = whole(end), whole(end + DAY) | (end == start)
     if exclusive.any() and inclusive.any():
         raise InputError(
             f"{table.source}: the end date looks included in row {table.rows[inclusive.argmax()]} "

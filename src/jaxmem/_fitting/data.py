@@ -9,7 +9,7 @@ import numpy as np
 from jaxmem._errors import InputError
 from jaxmem._fitting.objective import Columns
 from jaxmem._fitting.rows import set_aside, stacked
-from jaxmem._market.quotes import CurveQuotes, DeliveryQuotes, OptionQuotes, Quotes, SpotQuotes
+from jaxmem._market.quotes import DAY, CurveQuotes, DeliveryQuotes, OptionQuotes, Quotes, SpotQuotes
 
 _SHOWN = 5
 
@@ -73,7 +73,7 @@ def _reasons(quotes: Quotes, shift: float, drop_nonpositive: bool) -> np.ndarray
     if isinstance(quotes, DeliveryQuotes):
         found["delivery has begun"] = quotes.delivery_start <= quotes.date
     elif not isinstance(quotes, SpotQuotes):
-        found["expired"] = quotes.expiry < quotes.date + int(is_option)
+        found["expired"] = quotes.expiry < quotes.date + int(is_option) * DAY
     if quotes.bid is not None and quotes.ask is not None:
         found["bid above ask"] = quotes.bid > quotes.ask
     level = np.where(np.any([level != level, *found.values()], 0), np.abs(level) + 1, level)

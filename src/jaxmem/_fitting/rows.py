@@ -7,7 +7,7 @@ import numpy as np
 from jaxmem._fitting.objective import Columns
 from jaxmem._market.quotes import OptionQuotes, Quotes
 
-_BLANKS = {"M": np.datetime64("NaT"), "U": "", "O": ""}
+_BLANKS = {"M": np.datetime64("NaT", "D"), "U": "", "O": ""}
 
 
 def rows_of(quotes: Quotes) -> Columns:

@@ -13,6 +13,7 @@ Numbers = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 DAYS_A_YEAR = 365.0
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 _DATE_COLUMNS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
 _FULL_WEIGHT_DAYS = 28  # a shorter period averages out less of the days' own noise
@@ -56,7 +57,7 @@ def _column(values: Any, name: str) -> NDArray[Any]:
 def years(start: Any, end: Any) -> Numbers:
     """Return the time from `start` to `end` in years, ACT/365F. Both are dates, and broadcast."""
     elapsed = np.asarray(end, "datetime64[D]") - np.asarray(start, "datetime64[D]")
-    return elapsed / np.timedelta64(1, "D") / DAYS_A_YEAR
+    return elapsed / DAY / DAYS_A_YEAR
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,6 +1,7 @@
 """Why a number is missing."""
 
 import enum
+from typing import Any
 
 
 class Status(enum.IntEnum):
@@ -13,6 +14,11 @@ class Status(enum.IntEnum):
     INACCURATE = 4
     BELOW_BOUND = 5
     ABOVE_BOUND = 6
+
+    @classmethod
+    def _missing_(cls, value: Any) -> "Status | None":
+        """An entry of a JAX array cannot be hashed, so Python 3.13 does not find it unaided."""
+        return next((status for status in cls if status.value == value), None)
 
     @property
     def reason(self) -> str:
