@@ -99,3 +99,10 @@ def test_a_start_from_another_date_keeps_its_trend_and_drops_its_discounts():
     moved = on_date(start, datetime.date(2024, 1, 1))
     assert moved.season.level == pytest.approx(0.1) and moved.discount is None
     assert on_date(start, start.valuation_date).discount is not None
+
+
+def test_a_subclass_of_nig_keeps_its_skew_below_its_decay():
+    class Mine(jm.NIGJumps):
+        pass
+
+    assert links_of(model_with(Mine(9.0, -4.0, 0.5)))["jumps.beta"] == "jumps.alpha"

@@ -116,7 +116,7 @@ def _map_for(domain: Domain, limits: tuple[float, float], start: float) -> _Map:
 def links_of(model: AbstractModel) -> dict[str, str]:
     """The parameters that are searched for as a multiple of a function of another, with it."""
     links = {PowerKernel: ("kernel.scale", "kernel.alpha"), NIGJumps: ("jumps.beta", "jumps.alpha")}
-    return dict(links[type(table)] for table in model.tables() if type(table) in links)
+    return dict(links[kind] for kind in links for each in model.tables() if isinstance(each, kind))
 
 
 class Coordinates:

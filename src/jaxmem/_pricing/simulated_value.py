@@ -1,7 +1,6 @@
 """The second engine: any contract by Monte Carlo, with a standard error."""
 
 import functools
-import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,12 +14,12 @@ from jaxmem._contracts.on_futures import AmericanOption
 from jaxmem._contracts.vanilla import Bond, Forward, Future
 from jaxmem._errors import InputError, PricingError
 from jaxmem._models.base import AbstractModel, require_model
-from jaxmem._numerics.arrays import is_traced, require_float64
+from jaxmem._numerics.arrays import is_traced, on_device, require_float64
 from jaxmem._pricing.claims import Claims, claims_of
 from jaxmem._pricing.least_squares import Policy, Sample, TimeValues
 from jaxmem._pricing.monte_carlo import warn_if_too_wide
 from jaxmem._pricing.paths import Paths
-from jaxmem._pricing.plans import planner_for
+from jaxmem._pricing.preparation import Book
 from jaxmem._pricing.price import Valuation, evaluate, price
 from jaxmem._pricing.simulation import Simulation, as_key, whole_number
 from jaxmem._pricing.status import Status
@@ -58,13 +57,10 @@ def evaluate_monte_carlo(
             "evaluate_monte_carlo cannot run under jit, vmap or grad. Use jm.price, or "
             "jm.monte_carlo with the payoff."
         )
-    planner = planner_for(contract)
+    book = Book(contract, model.offset)
     model.check()
-    contract = jax.tree.map(np.asarray, contract)
-    plan, paths = planner(contract), whole_number(paths, "paths", 16)
-    shape = np.broadcast_shapes(plan.keys.shape[:-1], *map(np.shape, plan.terms.values()))
-    holds = (condition.holds for condition in contract.conditions(model.offset))
-    valid = np.broadcast_to(functools.reduce(operator.and_, holds), shape)
+    contract, shape, paths = book.contract, book.shape, whole_number(paths, "paths", 16)
+    valid = np.broadcast_to(book.valid, shape)
     results = np.full((valid.size, 4), np.nan)
     status = np.where(valid, Status.OK, Status.INVALID_CONTRACT).astype(np.int8)
     for claims in claims_of(model, contract, valid):
@@ -75,9 +71,9 @@ def evaluate_monte_carlo(
             futures = Future(np.append(claims.maturities, [claims.expiry, claims.second or 0.0]))
             infinite = (np.asarray(evaluate(model, futures).status) == Status.INFINITE).any()
             status.flat[claims.positions] = Status.INFINITE if infinite else Status.INACCURATE
-    value, error, forward, discount = map(jnp.asarray, results.T.reshape(4, *shape))
+    value, error, forward, discount = map(on_device, results.T.reshape(4, *shape))
     method = "least_squares_monte_carlo" if isinstance(contract, AmericanOption) else "monte_carlo"
-    return Valuation(value, error, jnp.asarray(status), forward, discount, method)
+    return Valuation(value, error, on_device(status), forward, discount, method)
 
 
 def controlled(moments: np.ndarray) -> tuple[float, float]:

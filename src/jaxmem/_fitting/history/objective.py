@@ -79,8 +79,11 @@ class HistoryObjective(Objective):
             model, errors, self.panel, self.realised, jnp.asarray(self.ranges), self.halvings
         )
 
+    def _dates_with_curves(self) -> np.ndarray:
+        return (self.panel.weight > 0).sum(1) > 1
+
     def _has_curves(self) -> bool:
-        return bool(((self.panel.weight > 0).sum(1) > 1).mean() > 0.1)
+        return bool(self._dates_with_curves().mean() > 0.1)
 
     def setup(self, request: Request) -> Setup:
         found, has_curves = self.source.value.survey, self._has_curves()
@@ -138,7 +141,7 @@ class HistoryObjective(Objective):
 
     def _rare_curves(self, residual: Numbers) -> tuple[str, ...]:
         """A warning if a few curves are lost among dates with one price."""
-        on_curve = ((self.panel.weight > 0).sum(1) > 1)[self.places[0]]
+        on_curve = self._dates_with_curves()[self.places[0]]
         if self._has_curves() or not on_curve.any():
             return ()
         return (
