@@ -120,7 +120,8 @@ class Fit:
 
         The book is pairs of a contract and its quantities, as in `book_risk`. There is a row for
         each fitted quote and for each future under an option. Weights, the quotes set aside, and
-        parameters that are fixed or at a bound stay as they are.
+        parameters that are fixed or at a bound stay as they are. In a row that has an
+        `implied_vol`, the derivative is in that volatility, as a decimal.
         """
         if not (positions := checked_positions(self.model, positions)):
             raise InputError("The book is empty. Give one or more (contract, quantity) pairs.")
@@ -138,9 +139,8 @@ class Fit:
             return jnp.stack([(p * quantities_for(q, p.shape)).sum() for p, q in pairs]).sum()
 
         table = pd.DataFrame(quote_sensitivities(self._solution, self._found, value))
-        names = [
-            name for name in (*_NAMING[1:], "type", "style", "strike", "price") if name in table
-        ]
+        terms = ("type", "style", "strike", "price", "implied_vol")
+        names = [name for name in (*_NAMING[1:], *terms) if name in table]
         # A future that is both on the curve and under an option is one quote.
         merged = table.groupby(names, dropna=False, sort=False, as_index=False)
         return merged.agg(

@@ -12,6 +12,7 @@ from jaxmem._fitting.rows import set_aside, stacked
 from jaxmem._market.quotes import DAY, CurveQuotes, DeliveryQuotes, OptionQuotes, Quotes, SpotQuotes
 
 _SHOWN = 5
+_MOST_VOLATILITY = 10.0
 
 
 class Data(NamedTuple):
@@ -40,6 +41,12 @@ def _require(quotes: Quotes, good: np.ndarray, values: np.ndarray, rule: str) ->
 
 def _check(quotes: Quotes) -> None:
     columns = quotes.columns()
+    if (volatility := columns.pop("implied_vol", None)) is not None:
+        by_volatility = np.isnan(quotes.price) & ~np.isnan(volatility)
+        good = ~by_volatility | ((volatility > 0) & (volatility < _MOST_VOLATILITY))
+        rule = f"implied_vol must be a decimal above 0 and below {_MOST_VOLATILITY:g} (30% is 0.3)"
+        _require(quotes, good, volatility, rule)
+        columns["price"] = np.where(by_volatility, 0, quotes.price)
     for name, column in columns.items():
         if column.dtype.kind in "fM" and name not in ("bid", "ask"):
             _require(quotes, np.isfinite(column), column, f"{name} must not be missing or NaN")

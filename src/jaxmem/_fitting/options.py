@@ -27,7 +27,14 @@ from jaxmem._fitting.objective import (
     Unidentified,
     Values,
 )
-from jaxmem._fitting.option_screen import black_volatility, parity_warnings, screen
+from jaxmem._fitting.option_screen import (
+    LEAST_PRICE,
+    black_volatility,
+    parity_warnings,
+    quoted_volatility,
+    screen,
+    with_premiums,
+)
 from jaxmem._fitting.option_start import Term, option_setup, term_structure
 from jaxmem._fitting.rows import rows_of, set_aside, stacked
 from jaxmem._market.quotes import CurveQuotes, OptionQuotes, years
@@ -43,7 +50,6 @@ from jaxmem._pricing.tiles import arrange
 
 _GRIDS = (FAST._replace(order=10), FINE, ROBUST)
 _WIDTH = 128
-_LEAST_PRICE = 1e-9  # of the future; a volatility from less would be rounding noise
 _SPREAD = 0.005  # a quote whose bid and ask are this far from their middle counts half
 # A weak prior keeps steps that the quotes barely reach near their neighbours.
 _SMOOTHED = ("season.amplitude", "noise.scale", "jumps.activity")
@@ -111,7 +117,8 @@ class OptionObjective(Objective):
     """Arrays have an entry for each quote, and padding."""
 
     books: tuple[Book, ...]
-    prices: Any
+    quoted: Any  # the premium, or the volatility where `by_volatility`
+    by_volatility: Any
     futures: Any
     strikes: Any
     expiries: Any
@@ -128,7 +135,7 @@ class OptionObjective(Objective):
 
     def _model_prices(self, model: AbstractModel) -> tuple[Array, Array, Array, Array]:
         """Each quote's value, forward and discount factor, and whether all are finite."""
-        found, usable = jnp.zeros((3, self.prices.size)), jnp.ones((), bool)
+        found, usable = jnp.zeros((3, self.quoted.size)), jnp.ones((), bool)
         for book in self.books:
             terms = book.terms | {"underlying_price": self.futures[book.quote_at]}
             tile = Tile(book.keys, terms, book.active)
@@ -146,9 +153,9 @@ class OptionObjective(Objective):
         value, forward, discount, usable = self._model_prices(model)
         forward, strike = forward + model.offset, self.strikes + model.offset
         exercise = discount * jnp.maximum(jnp.where(self.is_call, 1, -1) * (forward - strike), 0)
-        value = exercise + jnp.hypot(value - exercise, _LEAST_PRICE * forward)
+        value = exercise + jnp.hypot(value - exercise, LEAST_PRICE * forward)
         own, market = implied_volatility(
-            jnp.stack([value, self.prices]),
+            jnp.stack([value, jnp.where(self.by_volatility, value, self.quoted)]),
             forward=forward,
             strike=strike,
             expiry=self.expiries,
@@ -156,6 +163,7 @@ class OptionObjective(Objective):
             discount=discount,
             strict=False,
         ).value
+        market = jnp.where(self.by_volatility, self.quoted, market)
         loss, residuals, weights = least_squares(own - market, self.weights, self.robust)
         assert residuals is not None and weights is not None
         stepped = [v for name, v in model.parameters().items() if name in _SMOOTHED and v.ndim]
@@ -173,19 +181,24 @@ class OptionObjective(Objective):
         quotes, model = source.quotes, self.ready(model, nuisance)
         value, forward, discount = found = np.empty((3, len(quotes)))
         for chosen in _styles(quotes):
-            priced = evaluate(model, _contract(quotes.select(chosen), _has_interest(model)))
-            found[:, chosen] = np.stack([priced.value, priced.forward, priced.discount])
+            each = evaluate(model, _contract(quotes.select(chosen), _has_interest(model)))
+            found[:, chosen] = np.stack([each.value, each.forward, each.discount])
         seen, shift = dataclasses.replace(quotes, underlying_price=forward), float(model.offset)
         exercise = discount * np.maximum(
             np.where(quotes.is_call, 1, -1) * (forward - quotes.strike), 0
         )
-        floored = exercise + np.hypot(value - exercise, _LEAST_PRICE * (forward + shift))
+        floored = exercise + np.hypot(value - exercise, LEAST_PRICE * (forward + shift))
         own, market = (
             black_volatility(seen, p, discount, shift)[0] for p in (floored, quotes.price)
         )
+        priced = np.isnan(quoted := quoted_volatility(quotes))
+        market = np.where(priced, market, quoted)
         columns = {"model_price": value, "market_vol": market, "model_vol": own}
         rows = rows_of(quotes) | columns | {"residual": own - market}
         notes = ("The model is pinned to the quoted futures.",)
+        if not priced.all():
+            of = " of price + shift" if shift else ""
+            notes += (f"Quoted volatilities are Black's volatilities{of} for European options.",)
         metrics = {"rmse_vol": rmse(own - market)}
         return Findings(model, metrics, rows, source.set_aside, notes, source.warnings)
 
@@ -210,7 +223,9 @@ class OptionObjective(Objective):
 
     def market(self) -> Columns:
         source: Source = self.source.value
-        return stacked([rows_of(source.quotes), rows_of(source.futures)])
+        priced = np.isnan(quoted_volatility(source.quotes))
+        price = np.where(priced, source.quotes.price, np.nan)
+        return stacked([rows_of(source.quotes) | {"price": price}, rows_of(source.futures)])
 
     def requoted(self, prices: Array) -> Objective:
         source: Source = self.source.value
@@ -218,7 +233,7 @@ class OptionObjective(Objective):
         which = padded(np.searchsorted(futures.expiry, source.quotes.underlying_expiry))
         return dataclasses.replace(
             self,
-            prices=prices[padded(np.arange(count))],
+            quoted=prices[padded(np.arange(count))],
             futures=self.futures + (prices[count:] - futures.price)[which],
             pins=Host(Curve(years(futures.date, futures.expiry), prices[count:])),
         )
@@ -255,6 +270,7 @@ def option_objective(
 ) -> OptionObjective:
     """The objective for options of one date. The model will be pinned to the `curves` too."""
     shift, discount = request.shift or 0.0, _discounts(quotes, request)
+    quotes = with_premiums(quotes, discount, shift)
     volatility, reasons = screen(quotes, discount, shift)
     kept = reasons == ""
     if not kept.any():
@@ -270,9 +286,11 @@ def option_objective(
     term = term_structure(quotes, volatility[kept], shift)
     early = request.rate != 0 or any(name.startswith("rate.") for name in request.free or ())
     early |= request.start is not None and _has_interest(request.start)
+    priced = np.isnan(quoted := quoted_volatility(quotes))
     return OptionObjective(
         books=tuple(_book(quotes, chosen, early) for chosen in _styles(quotes)),
-        prices=padded(quotes.price),
+        quoted=padded(np.where(priced, quotes.price, quoted)),
+        by_volatility=padded(~priced),
         futures=padded(quotes.underlying_price),
         strikes=padded(quotes.strike),
         expiries=padded(years(quotes.date, quotes.expiry)),

@@ -28,7 +28,10 @@ def quote_sensitivities(
     """The fitted quotes, with the derivative of `value` of the fitted model in each."""
     problem, loss, point = solution.problem, solution.loss, solution.descent.point
     tables = [each.market() for each in problem.objectives]
-    quotes = [table["price"] for table in tables]
+    quotes = [
+        np.where(np.isnan(table["price"]), table.get("implied_vol", np.nan), table["price"])
+        for table in tables
+    ]
 
     def valued(vector: Array, quotes: list) -> Array:
         model, nuisance = problem.layout.build(problem.template, vector)

@@ -1,6 +1,6 @@
 """Market quotes as plain NumPy columns, one entry a quote."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -97,9 +97,7 @@ class _Quotes:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns that are present, by name; `pandas.DataFrame` accepts the result."""
-        names = [
-            field.name for field in sorted(fields(self), key=lambda field: field.kw_only is True)
-        ]
+        names = [each.name for each in sorted(fields(self), key=lambda each: each.kw_only is True)]
         return {
             name: getattr(self, name)
             for name in names
@@ -136,7 +134,12 @@ class DeliveryQuotes(_Quotes):
 
 @dataclass(frozen=True, eq=False)
 class OptionQuotes(_Quotes):
-    """Premiums of options on futures, with the price of each future at the same time."""
+    """Premiums of options on futures, with the price of each future at the same time.
+
+    Attributes:
+        implied_vol: Black's volatility, a decimal a year; NaN where there is none. It is the quote
+            in a row whose `price` is NaN. For an American option it is that of the European one.
+    """
 
     date: Dates
     expiry: Dates
@@ -146,6 +149,7 @@ class OptionQuotes(_Quotes):
     strike: Numbers
     price: Numbers
     is_american: Flags
+    implied_vol: Numbers | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

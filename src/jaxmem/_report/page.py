@@ -21,7 +21,9 @@ def _set_aside(result: Result) -> pd.DataFrame:
     """The first quotes that were set aside, rarest reason first, as text."""
     if not result.set_aside:
         return pd.DataFrame()
-    names = [name for name in (*_SHOWN, "price", "reason") if name in result.set_aside]
+    names = [
+        name for name in (*_SHOWN, "price", "implied_vol", "reason") if name in result.set_aside
+    ]
     rows = pd.DataFrame({name: result.set_aside[name] for name in names})
     order = np.argsort(rows.groupby("reason")["reason"].transform("size"), kind="stable")
     return rows.iloc[order[:_MOST_ROWS]].astype(str).fillna("").replace(["nan", "NaT"], "")
