@@ -1,0 +1,1 @@
+"""Exchange-traded products: their codes, and when their futures and options expire."""
