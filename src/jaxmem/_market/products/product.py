@@ -78,7 +78,7 @@ class Product:
         if not self.symbol and not option:
             return "the last weekday before the delivery month"
         *earlier, rule = self._rules(option)
-        words = f"the rule for {self.name}{' options' if option else ''}: {rule.describe()}"
+        words = f"the rule for {'options on ' if option else ''}{self.name}: {rule.describe()}"
         if earlier:
             words += f" (another rule before the {rule.since} contract)"
         if self.option_expiries if option else self.expiries:

@@ -50,18 +50,17 @@ def find_product(name: str) -> Product | None:
 def product_in_text(text: str) -> Product | None:
     """Return the product that a title names in words, or None unless there is exactly one."""
     words = _words(text)
-    found: dict[str, Product] = {}
+    found: dict[str, Product | None] = {}  # None for a relative, such as "WTI Midland"
     for product in known_products():
-        if any(_words(word) in words for word in product.unless):
-            continue
+        meant = None if any(_words(word) in words for word in product.unless) else product
         for name in map(_words, (product.name, *product.names)):
             if name in words:
-                found[name] = product
+                found[name] = meant
         codes = "".join(map(_words, (product.symbol, *product.codes))).split()
         for name in map(_words, product.generic_names):
             others = words.replace(name, " ").split()
             if name in words and all(w in codes or _NEUTRAL.fullmatch(w) for w in others):
-                found[name] = product
+                found[name] = meant
     named = set()
     for name in sorted(found, key=len, reverse=True):  # "Mini Brent" does not also name Brent
         if name in words:

@@ -15,7 +15,6 @@ AVOIDABLE = {
     "New Year's Eve": "the last one of the year",
     "future": "the future's last day",
 }
-_MONTHS = {-1: "the month before delivery", 0: "the delivery month", 1: "the month after delivery"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,8 @@ class Rule:
         if self.weekday:
             last = np.busday_offset(last, 0, roll="backward", weekmask=self.weekday[:3])
             last = days.before(last, 0)
+        if "future" in self.avoid and future is not None:
+            last = np.minimum(last, future)  # Easter at the month's end can bring the future first
         avoided = np.zeros(last.shape, bool)
         for kind in self.avoid:
             avoided |= _falls_on(kind, last, days, future)
@@ -46,23 +47,32 @@ class Rule:
 
     def describe(self) -> str:
         """Return the rule in words."""
-        side = "before" if self.month < 0 else "after"
-        start = _MONTHS.get(self.month, f"the month {abs(self.month)} months {side} delivery")
+        count, month = self.business_days, _month_in_words(self.month)
+        lead = {0: "the last business day up to", 1: "the business day before"}
+        words = lead.get(count, f"{count} business days before")
         if self.before == "future":
-            start = "the future expires"
-        elif self.day > 1:
-            start = f"day {self.day} of {start}"
+            words += " the future's last day"
         elif self.day < 0:
-            start = f"the day {-self.day} calendar days before {start}"
-        count = {0: "the last business day on or", 1: "the last business day"}
-        words = f"{count.get(self.business_days, f'{self.business_days} business days')} before"
-        words = f"{words} {start}"
+            words += f" the day {-self.day} calendar days before {month}"
+        elif self.day == count == 1:
+            words = f"the last business day of {_month_in_words(self.month - 1)}"
+        elif self.day == 1 and count:
+            words += f" the start of {month}"
+        else:
+            words += f" day {self.day} of {month}"
         if self.weekday:
             words = f"the last {self.weekday} up to {words}"
         if self.avoid:
             avoided = " or ".join(AVOIDABLE[kind] for kind in self.avoid)
             words += f", or a business day earlier if that is {avoided}"
         return words
+
+
+def _month_in_words(shift: int) -> str:
+    side = "before" if shift < 0 else "after"
+    if abs(shift) > 1:
+        return f"the month {abs(shift)} months {side} delivery"
+    return f"the month {side} delivery" if shift else "the delivery month"
 
 
 def _day_of(month: Dates, day: int) -> Dates:
@@ -78,6 +88,6 @@ def _falls_on(kind: str, last: Dates, days: BusinessDays, future: Dates | None) 
         return np.is_busday(last, weekmask="Fri")
     if kind == "holiday eve":
         return days.before(np.busday_offset(last, 1), 0) == last
-    december = last.astype("datetime64[Y]").astype("datetime64[M]") + 11 * MONTH
-    feast = _day_of(december, 25) if kind == "Christmas Eve" else _day_of(december + MONTH, 1)
+    new_year = (last.astype("datetime64[Y]") + np.timedelta64(1, "Y")).astype("datetime64[D]")
+    feast = _day_of(new_year.astype("datetime64[M]"), -7) if kind == "Christmas Eve" else new_year
     return days.before(feast, 1) == last
