@@ -139,10 +139,10 @@ def test_expiries_of_real_curves(market_data, name):
 def test_wti_of_the_early_1990s(market_data):
     """From 1993 many of the file's dates are later than the rule, which no closure explains."""
     wrong = mismatches(market_data / "curve_wti_weekly_1990_1995.csv")
-    assert len(wrong) == 24
+    assert len(wrong) == 23
     months = days(*map(month_of, wrong["contract"]))
-    assert months.min() == np.datetime64("1993-01-01")
-    assert (days(*wrong["expiry"]) > find_product("CL").expiry(months)).sum() == 23
+    assert months.min() == np.datetime64("1993-02-01")
+    assert (days(*wrong["expiry"]) > find_product("CL").expiry(months)).all()
 
 
 @pytest.mark.parametrize("name", ["henry_hub_2020-05-11", "wti_2012-10-01", "wti_2026-02-11"])
