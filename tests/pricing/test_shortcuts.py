@@ -26,13 +26,15 @@ def _traced(model):
     return jm.price(model, OPTIONS)
 
 
-def test_a_book_changed_in_place_is_priced_afresh():
+def test_a_book_is_known_by_its_contents():
     strikes, expiries = np.array([90.0, 110.0]), np.array([0.5, 1.0])
     book = jm.Option(strikes, expiries)
     before = np.array(jm.price(plain_merton(), book))
     strikes[:], expiries[:] = [110.0, 90.0], [1.0, 0.5]
-    assert_allclose(jm.price(plain_merton(), book), before[::-1], rtol=1e-12)
-    assert_allclose(jm.price(plain_merton(), jm.Option([90.0, 110.0], [0.5, 1.0])), before)
+    assert_allclose(jm.price(plain_merton(), book), before, rtol=1e-12)
+    assert_allclose(
+        jm.price(plain_merton(), jm.Option(strikes, expiries)), before[::-1], rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize("work", [jnp.cos, jnp.sort, jnp.linalg.inv, lambda x: abs(jnp.fft.fft(x))])

@@ -1,5 +1,6 @@
 """The result of `calibrate`."""
 
+import copy
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -59,7 +60,7 @@ class Fit:
     def correlation(self) -> pd.DataFrame:
         """Correlations between the estimates of the fitted parameters."""
         names = pd.Index(self._result.correlated)
-        return pd.DataFrame(self._result.correlation, index=names, columns=names)
+        return pd.DataFrame(self._result.correlation, index=names, columns=names, copy=True)
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -87,7 +88,7 @@ class Fit:
     @property
     def without_memory(self) -> Comparison | None:
         """How the same model fits with no kernel; None unless a kernel was fitted."""
-        return self._result.without_memory
+        return copy.deepcopy(self._result.without_memory)
 
     def summary(self) -> Summary:
         """The fit as text: errors, parameters, assumptions and warnings."""

@@ -17,7 +17,7 @@ from jaxmem._contracts.base import (
 from jaxmem._contracts.schedule import Schedule
 from jaxmem._contracts.vanilla import as_flags, optional_floats
 from jaxmem._errors import InputError
-from jaxmem._numerics.arrays import as_floats
+from jaxmem._numerics.arrays import frozen
 
 _ROUNDING = 1e-12  # years
 
@@ -82,8 +82,8 @@ class SwapOption(Contract):
     quote of the swap today.
     """
 
-    strike: Array = eqx.field(converter=as_floats)
-    expiry: Array = eqx.field(converter=as_floats)
+    strike: Array = eqx.field(converter=frozen)
+    expiry: Array = eqx.field(converter=frozen)
     schedule: Schedule = eqx.field(converter=_as_schedule)
     is_call: Array = eqx.field(default=True, converter=as_flags)
     _: KW_ONLY
@@ -135,9 +135,9 @@ class AverageOption(Contract):
         realised: Any = None,
         underlying_price: Any = None,
     ) -> None:
-        self.strike, self.is_call = as_floats(strike, "strike"), as_flags(is_call)
+        self.strike, self.is_call = frozen(strike, "strike"), as_flags(is_call)
         self.schedule = _as_schedule(schedule)
-        self.expiry = as_floats(schedule.last if expiry is None else expiry, "expiry")
+        self.expiry = frozen(schedule.last if expiry is None else expiry, "expiry")
         self.underlying_expiry = optional_floats(underlying_expiry)
         self.roll, self.realised = optional_floats(roll), optional_floats(realised)
         self.underlying_price = optional_floats(underlying_price)

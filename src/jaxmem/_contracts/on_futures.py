@@ -16,13 +16,13 @@ from jaxmem._contracts.base import (
 )
 from jaxmem._contracts.vanilla import Option, as_flags, optional_floats
 from jaxmem._errors import InputError
-from jaxmem._numerics.arrays import as_floats
+from jaxmem._numerics.arrays import frozen
 
 
 def _future_expiry(value: Any) -> Any:
     if value is None:
         raise InputError("This option is on a future, not the spot: give the future's expiry.")
-    return as_floats(value)
+    return frozen(value)
 
 
 class AmericanOption(Contract):
@@ -32,8 +32,8 @@ class AmericanOption(Contract):
     stands in for the model's price of the future today.
     """
 
-    strike: Array = eqx.field(converter=as_floats)
-    expiry: Array = eqx.field(converter=as_floats)
+    strike: Array = eqx.field(converter=frozen)
+    expiry: Array = eqx.field(converter=frozen)
     underlying_expiry: Array = eqx.field(converter=_future_expiry)
     is_call: Array = eqx.field(default=True, converter=as_flags)
     _: KW_ONLY
@@ -58,8 +58,8 @@ class SpreadOption(Contract):
     and `second_price` stand in for the model's prices of the long and the short leg today.
     """
 
-    strike: Array = eqx.field(converter=as_floats)
-    expiry: Array = eqx.field(converter=as_floats)
+    strike: Array = eqx.field(converter=frozen)
+    expiry: Array = eqx.field(converter=frozen)
     underlying_expiry: Array = eqx.field(converter=_future_expiry)
     second_expiry: Array = eqx.field(converter=_future_expiry)
     is_call: Array = eqx.field(default=True, converter=as_flags)

@@ -11,7 +11,7 @@ from jaxmem._contracts.base import LONGEST, Condition
 from jaxmem._errors import InputError
 from jaxmem._market.calendars import Profile, day_weights, is_business_day, period_days
 from jaxmem._market.quotes import DAYS_A_YEAR, as_dates, years
-from jaxmem._numerics.arrays import array_module, as_floats, is_traced
+from jaxmem._numerics.arrays import array_module, as_floats, frozen, is_traced
 
 _FEWEST_POINTS = 32
 
@@ -32,7 +32,9 @@ class Schedule(eqx.Module):
         weights = as_floats(1.0 if weights is None else weights, "A schedule's weight")
         xp = array_module((times, weights))
         try:
-            self.times, self.weights = xp.broadcast_arrays(xp.atleast_1d(times), weights)
+            self.times, self.weights = map(
+                frozen, xp.broadcast_arrays(xp.atleast_1d(times), weights)
+            )
         except ValueError:
             raise InputError(
                 f"A schedule needs one weight for each time, not the shape {weights.shape} for "

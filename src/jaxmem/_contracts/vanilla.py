@@ -15,21 +15,21 @@ from jaxmem._contracts.base import (
 )
 from jaxmem._errors import InputError
 from jaxmem._market.quotes import as_booleans
-from jaxmem._numerics.arrays import as_floats, is_traced
+from jaxmem._numerics.arrays import frozen, is_traced, read_only
 
 
 def optional_floats(value: Any) -> Any:
     """As floats, unless omitted."""
-    return None if value is None else as_floats(value)
+    return None if value is None else frozen(value)
 
 
 def as_flags(value: Any) -> Any:
     """`is_call` as booleans, unless traced."""
-    return value if is_traced(value) else as_booleans(value, "is_call")
+    return value if is_traced(value) else read_only(as_booleans(value, "is_call"))
 
 
 class _Dated(Contract):
-    expiry: Array = eqx.field(converter=as_floats)
+    expiry: Array = eqx.field(converter=frozen)
 
     def conditions(self, shift: Any) -> list[Condition]:
         return [time_condition("expiry", self.expiry)]
@@ -54,8 +54,8 @@ class Option(Contract):
     that is None. An `underlying_price` stands in for the model's price of that underlying today.
     """
 
-    strike: Array = eqx.field(converter=as_floats)
-    expiry: Array = eqx.field(converter=as_floats)
+    strike: Array = eqx.field(converter=frozen)
+    expiry: Array = eqx.field(converter=frozen)
     underlying_expiry: Array | None = eqx.field(default=None, converter=optional_floats)
     is_call: Array = eqx.field(default=True, converter=as_flags)
     _: KW_ONLY

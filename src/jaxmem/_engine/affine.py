@@ -1,5 +1,6 @@
 """Theorem 1 of the paper: the discounted transform of any time-dependent affine process."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,9 +9,12 @@ import equinox as eqx
 import jax
 import jax.core
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 from jaxmem._errors import InputError, PricingError
+from jaxmem._numerics.arrays import frozen
+from jaxmem._numerics.recording import Recording
 
 Coefficient = ArrayLike | Sequence[Any] | Callable[[jax.Array], ArrayLike] | None
 
@@ -26,7 +30,7 @@ _RANKS = {
 
 
 def _as_coefficient(value: Coefficient) -> Any:
-    return value if value is None or callable(value) else jnp.asarray(value, float)
+    return value if value is None or callable(value) else frozen(value, "A coefficient")
 
 
 class AffineProcess(eqx.Module):
@@ -54,7 +58,7 @@ class AffineProcess(eqx.Module):
     rate: Coefficient = eqx.field(default=None, converter=_as_coefficient)
     rate_slope: Coefficient = eqx.field(default=None, converter=_as_coefficient)
     jump_cumulant: Callable[[jax.Array, jax.Array], ArrayLike] | None = None
-    breaks: Sequence[float] | jax.Array = ()
+    breaks: Sequence[float] | jax.Array = eqx.field(default=(), converter=frozen)
 
 
 def solve_riccati(
@@ -101,7 +105,10 @@ def solve_riccati(
     if _is_true(jnp.any(jnp.asarray(maturity) < jnp.asarray(start))):
         raise InputError("maturity is before start. Both are years from the same origin.")
     times = jnp.asarray(maturity, float), jnp.asarray(start, float)
-    phi, psi = _solve_all(process, u, *times, solver or diffrax.Tsit5(), tolerance, max_steps)
+    slopes = Recording(functools.partial(_slopes, process), 0.0, np.zeros(u.shape[-1], complex))
+    phi, psi = _solve_all(
+        slopes, process.breaks, u, *times, solver or diffrax.Tsit5(), tolerance, max_steps
+    )
     if _is_true(jnp.any(jnp.isnan(phi))):
         raise PricingError(
             "The Riccati equations could not be solved up to the maturity. Either the moment of "
@@ -139,7 +146,8 @@ def _slopes(process: AffineProcess, t: jax.Array, psi: jax.Array) -> jax.Array:
 
 @eqx.filter_jit
 def _solve_all(
-    process: AffineProcess,
+    slopes: Recording,
+    steps: Any,
     u: jax.Array,
     maturity: jax.Array,
     start: jax.Array,
@@ -158,7 +166,7 @@ def _solve_all(
             margin = 4 * jnp.finfo(t.dtype).eps * (1 + jnp.abs(t))  # stay on this side of a break
             t += jax.lax.stop_gradient(jnp.clip(t, early + margin, late - margin) - t)
             psi = jnp.stack([rows[0, 1:] + 1j * rows[1, 1:], rows[2, 1:] + 0j])
-            full, real = jax.vmap(lambda psi: _slopes(process, t, psi))(psi)
+            full, real = jax.vmap(slopes, (None, 0))(t, psi).astype(psi.dtype)
             return span * jnp.stack([full.real, full.imag, real.real])
 
         solution = diffrax.diffeqsolve(
@@ -178,7 +186,7 @@ def _solve_all(
         return rows * jnp.where(solved & (span >= 0), 1.0, jnp.nan), None
 
     def solve(u: jax.Array, maturity: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:
-        breaks = jnp.sort(jnp.asarray(process.breaks, float))
+        breaks = jnp.sort(jnp.asarray(steps, float))
         breaks = jnp.where(breaks <= start, start, jnp.where(breaks >= maturity, maturity, breaks))
         edges = jnp.concatenate([start[None], breaks, maturity[None]])
         # The state is real, as diffrax requires. Its third row solves at Re u: a complex solution

@@ -5,9 +5,8 @@ import warnings
 from decimal import Decimal, InvalidOperation
 
 from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._models.percentages import RATE
 
-# From here up, a bare number is far more likely to be a percentage than a rate.
-_LOOKS_LIKE_PERCENT = 0.5
 _MAY_BE_PERCENT = 0.15
 
 
@@ -21,7 +20,7 @@ def read_rate(value: str | float, name: str) -> float:
         rate = math.nan
     if not math.isfinite(rate):
         raise InputError(f'{name} must be a rate such as 0.04 or "4%", not {value!r}.')
-    if abs(rate) >= _LOOKS_LIKE_PERCENT and not text.endswith("%"):
+    if abs(rate) >= RATE and not text.endswith("%"):
         raise InputError(
             f"{name} is {rate:g}, which looks like a percentage, but rates are decimals. "
             f'Write {rate / 100:g} or "{rate:g}%"; or "{rate * 100:g}%" if that is meant.'

@@ -20,6 +20,7 @@ from jaxmem._fitting.coordinates import Coordinates
 from jaxmem._fitting.objective import Objective, Score, without_hosts
 from jaxmem._fitting.vector import Layout
 from jaxmem._models.base import AbstractModel
+from jaxmem._models.table import methods_of
 
 _STEP = 1e-5
 
@@ -33,7 +34,7 @@ def score_at(objective: Objective, template: AbstractModel, layout: Layout, vect
 
 @functools.partial(jax.jit, static_argnums=0)
 def _scores(static: tuple, arrays: list, vectors: Array) -> tuple[Score, Array]:
-    layout, structure, others = static
+    layout, structure, others, _ = static
     leaves = [
         other if array is None else array for array, other in zip(arrays, others, strict=True)
     ]
@@ -61,7 +62,9 @@ class Program:
         others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
         self.lanes = objective.lanes
         self.traced = functools.partial(
-            _scores, (layout, structure, others), jax.device_put(arrays)
+            _scores,
+            (layout, structure, others, methods_of(template.tables())),
+            jax.device_put(arrays),
         )
 
     def __call__(self, vectors: np.ndarray) -> list[tuple[Score, np.ndarray]]:

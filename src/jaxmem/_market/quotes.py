@@ -1,5 +1,7 @@
 """Market quotes as plain NumPy columns, one entry a quote."""
 
+import datetime
+import re
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -17,17 +19,31 @@ DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 _DATE_COLUMNS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
 _FULL_WEIGHT_DAYS = 28  # a shorter period averages out less of the days' own noise
+_ZONE = re.compile(r"([T ]\d[\d:.]*) ?(?:Z|[+-]\d\d(?::?\d\d)?)$")
+
+
+def _local(entry: Any) -> Any:
+    """An entry without its time zone, from which NumPy would move it to UTC."""
+    if isinstance(entry, datetime.datetime):
+        return entry.date() if entry == entry else None  # pandas' NaT is a datetime too
+    if isinstance(entry, int | np.integer):
+        raise ValueError
+    return _ZONE.sub(r"\1", entry.strip()) if isinstance(entry, str) else entry
 
 
 def as_dates(value: Any, name: str, *, missing: bool = False) -> Dates:
     """Calendar days from dates or ISO text, and NaT only if some may be `missing`.
 
+    A moment with a time zone falls on its date in that zone.
     NumPy would count a number from 1970, and read "20250704" as a year. Both are refused.
     """
     try:
-        if np.size(value) and np.asarray(value).dtype.kind in "fiub":
+        entries = np.asarray(value)
+        if entries.size and entries.dtype.kind in "fiub":
             raise ValueError
-        dates = np.asarray(value, "datetime64[D]")
+        if entries.dtype.kind in "OU":
+            entries = np.frompyfunc(_local, 1, 1)(entries)
+        dates = np.array(entries, "datetime64[D]")
         if (dates > np.datetime64("9999-12-31")).any() or (not missing and np.isnat(dates).any()):
             raise ValueError
     except (TypeError, ValueError):
@@ -40,7 +56,7 @@ def as_booleans(value: Any, name: str) -> Flags:
     flags = np.asarray(value)
     if flags.dtype != bool and not (flags.dtype.kind in "fiuO" and np.isin(flags, (0, 1)).all()):
         raise InputError(f"{name} must be True or False, or an array of them, not {value!r:.80}.")
-    return flags.astype(bool, copy=False)
+    return flags.astype(bool)
 
 
 def _column(values: Any, name: str) -> NDArray[Any]:
@@ -56,7 +72,7 @@ def _column(values: Any, name: str) -> NDArray[Any]:
 
 def years(start: Any, end: Any) -> Numbers:
     """Return the time from `start` to `end` in years, ACT/365F. Both are dates, and broadcast."""
-    elapsed = np.asarray(end, "datetime64[D]") - np.asarray(start, "datetime64[D]")
+    elapsed = as_dates(end, "end", missing=True) - as_dates(start, "start", missing=True)
     return elapsed / DAY / DAYS_A_YEAR
 
 
@@ -85,7 +101,7 @@ class _Quotes:
 
     def __post_init__(self) -> None:
         columns = {
-            name: np.atleast_1d(_column(values, name)) for name, values in self.columns().items()
+            name: np.atleast_1d(_column(getattr(self, name), name)) for name in self._names()
         }
         shapes = {column.shape for column in columns.values()} - {(1,)} or {(1,)}
         shape = shapes.pop()
@@ -95,22 +111,21 @@ class _Quotes:
         for name, column in columns.items():
             object.__setattr__(self, name, np.broadcast_to(column, shape).copy())
 
-    def columns(self) -> dict[str, NDArray[Any]]:
-        """Return the columns that are present, by name; `pandas.DataFrame` accepts the result."""
+    def _names(self) -> list[str]:
         names = [each.name for each in sorted(fields(self), key=lambda each: each.kw_only is True)]
-        return {
-            name: getattr(self, name)
-            for name in names
-            if name not in ("source", "notes") and getattr(self, name) is not None
-        }
+        return [n for n in names if n not in ("source", "notes") and getattr(self, n) is not None]
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Return copies of the columns that are present, by name, as `pandas.DataFrame` takes."""
+        return {name: getattr(self, name).copy() for name in self._names()}
 
     def select(self, mask: ArrayLike) -> Self:
         """Return the quotes picked by a Boolean mask or an array of positions."""
         picked = np.asarray(mask)
-        return replace(self, **{name: column[picked] for name, column in self.columns().items()})
+        return replace(self, **{name: getattr(self, name)[picked] for name in self._names()})
 
     def __len__(self) -> int:
-        return len(self.columns()["price"])
+        return len(vars(self)["price"])
 
 
 @dataclass(frozen=True, eq=False)

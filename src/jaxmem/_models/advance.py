@@ -15,8 +15,9 @@ from jaxmem._models.carma import CarmaModel
 from jaxmem._models.coefficients import delayed, is_timed
 from jaxmem._models.history import memory_step
 from jaxmem._models.model import Model, xi_of
+from jaxmem._models.percentages import warn_of_percentages
 from jaxmem._models.table import replaced
-from jaxmem._numerics.arrays import as_floats, is_traced, require_float64
+from jaxmem._numerics.arrays import as_floats, frozen, is_traced, require_float64
 
 _Model = TypeVar("_Model", bound=AbstractModel)
 
@@ -91,4 +92,6 @@ def advance(
             state = _remembered(model, xi, elapsed)
         later = dataclasses.replace(later, memory_state=state)
     later = later.replace({name: value for name, value in changes.items() if value is not None})
-    return jax.tree.map(as_floats, later)
+    if rate is not None:
+        warn_of_percentages({"rate": later.rate.initial})
+    return jax.tree.map(frozen, later)

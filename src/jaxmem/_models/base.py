@@ -17,6 +17,7 @@ from jaxmem._errors import InputError
 from jaxmem._market.quotes import as_dates, years
 from jaxmem._models.coefficients import Steps
 from jaxmem._models.curve import Curve
+from jaxmem._models.percentages import warn_of_percentages
 from jaxmem._models.sections import Rate, Season
 from jaxmem._models.table import Domain, Floats, Rule, Table, enforce, parameter, replaced
 from jaxmem._numerics.arrays import as_floats, is_traced
@@ -97,8 +98,8 @@ class AbstractModel(Table):
     def tables(self) -> Iterator[Table]:
         """The model itself, which holds the top-level parameters, and then each of its tables."""
         yield self
-        for field in dataclasses.fields(self):
-            if isinstance(table := getattr(self, field.name), Table):
+        for name in self.__dataclass_fields__:  # `isinstance` is slow for an abstract class
+            if Table in type(table := getattr(self, name)).__mro__:
                 yield table
 
     def domains(self) -> dict[str, Domain]:
@@ -136,7 +137,10 @@ class AbstractModel(Table):
         top = changes.pop("")
         for section, fields in changes.items():
             top[section] = dataclasses.replace(getattr(self, section), **fields)
-        return dataclasses.replace(self, **top)
+        model = dataclasses.replace(self, **top)
+        named = {*parameters, "noise.scale"}
+        warn_of_percentages({name: x for name, x in model.parameters().items() if name in named})
+        return model
 
     def _conditions(self, measure: Measure, horizon: Any) -> Iterator[Rule]:
         for table in self.tables():

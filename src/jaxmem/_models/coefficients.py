@@ -1,5 +1,6 @@
 """Coefficients that may depend on time: numbers, steps and functions."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -10,7 +11,8 @@ import numpy as np
 from jax import Array
 
 from jaxmem._errors import InputError
-from jaxmem._numerics.arrays import as_floats, is_traced
+from jaxmem._numerics.arrays import frozen, is_traced
+from jaxmem._numerics.recording import Recording
 
 # A time this close after a step still counts as on it, whatever rounding did to either.
 _SAME_TIME = 1e-12
@@ -23,8 +25,8 @@ class Steps(eqx.Module):
     is one more value than there are times.
     """
 
-    times: Array = eqx.field(converter=as_floats)
-    values: Array = eqx.field(converter=as_floats)
+    times: Array = eqx.field(converter=frozen)
+    values: Array = eqx.field(converter=frozen)
 
     def __check_init__(self) -> None:
         if self.times.ndim != 1 or self.values.shape != (self.times.size + 1,):
@@ -42,31 +44,35 @@ class Steps(eqx.Module):
         return jnp.asarray(self.values)[passed.sum(-1)]
 
 
+def _called(rest: Any, arrays: Any, t: Array) -> Array:
+    return jnp.asarray(eqx.combine(arrays, rest)(t), float)
+
+
 class TimeFunction(eqx.Module):
-    """A user's function of one time, called at `origin + t`.
+    """A user's function of one time, as it was when given, called at `origin + t`.
 
     The arrays of an equinox module or a `jax.tree_util.Partial` stay differentiable.
     """
 
     arrays: Any
-    rest: Any = eqx.field(static=True)
+    recording: Recording
     origin: Array
 
     def __init__(self, function: Callable[[Array], Any], origin: Any = 0.0) -> None:
-        self.arrays, self.rest = eqx.partition(function, eqx.is_inexact_array_like)
-        self.origin = as_floats(origin)
-
-    def __call__(self, t: Any) -> Array:
-        function = eqx.combine(self.arrays, self.rest)
-        t = jnp.asarray(t) + self.origin
+        arrays, rest = eqx.partition(function, eqx.is_inexact_array_like)
+        self.arrays, self.origin = jax.tree.map(frozen, arrays), frozen(origin)
         try:
-            values = jax.vmap(lambda s: jnp.asarray(function(s), t.dtype))(t.ravel())
+            self.recording = Recording(functools.partial(_called, rest), self.arrays, 0.0)
         except jax.errors.JAXTypeError as error:
             raise InputError(
                 "A coefficient's function of time must be written with jax.numpy: use jnp.sin "
                 "for np.sin or math.sin, and jnp.where or jm.Steps for `if`."
             ) from error
-        return values.reshape(t.shape)
+
+    def __call__(self, t: Any) -> Array:
+        t = jnp.asarray(t) + self.origin
+        values = jax.vmap(lambda s: self.recording(self.arrays, s))(t.ravel())
+        return values.astype(t.dtype).reshape(t.shape)
 
 
 Coefficient = Array | Steps | TimeFunction

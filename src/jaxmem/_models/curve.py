@@ -8,14 +8,14 @@ import numpy as np
 from jax import Array
 
 from jaxmem._errors import InputError
-from jaxmem._numerics.arrays import as_floats, is_traced
+from jaxmem._numerics.arrays import frozen, is_traced
 
 
 class Curve(eqx.Module):
     """Futures prices or discount factors, as `values` at `times` in years."""
 
-    times: Array = eqx.field(converter=as_floats)
-    values: Array = eqx.field(converter=as_floats)
+    times: Array = eqx.field(converter=frozen)
+    values: Array = eqx.field(converter=frozen)
 
     def __check_init__(self) -> None:
         if self.times.ndim != 1 or self.times.size == 0 or self.values.shape != self.times.shape:

@@ -17,7 +17,7 @@ from jaxmem._models.kernels.base import Kernel, Realisation
 from jaxmem._models.laws.base import Jumps
 from jaxmem._models.sections import Noise, Premium
 from jaxmem._models.table import REQUIRED, Floats, Rule, parameter, replaced
-from jaxmem._numerics.arrays import as_floats
+from jaxmem._numerics.arrays import as_floats, frozen
 
 
 class Model(AbstractModel):
@@ -33,7 +33,7 @@ class Model(AbstractModel):
     jumps: Jumps | None = None
     premium: Premium = eqx.field(default_factory=Premium)
     memory_state: Array | None = eqx.field(
-        default=None, converter=lambda state: None if state is None else as_floats(state)
+        default=None, converter=lambda state: None if state is None else frozen(state)
     )
 
     def check_shapes(self) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 from jaxmem._errors import InputError
 from jaxmem._models.laws.merton import MertonJumps
 from jaxmem._models.model import Model
+from jaxmem._models.percentages import warn_of_percentages
 from jaxmem._models.sections import Noise, Premium, Rate
 from jaxmem._numerics.arrays import array_module, is_traced
 
@@ -22,6 +23,7 @@ def _require(holds: Any, message: str) -> None:
 
 def black76(forward: Any, volatility: Any, *, rate: Any = 0.0) -> Model:
     """Black's model: every future is worth `forward` and is lognormal."""
+    warn_of_percentages(locals())
     return _model(forward, volatility, rate, Premium(initial=-rate))
 
 
@@ -36,6 +38,7 @@ def merton(
     convenience_yield: Any = 0.0,
 ) -> Model:
     """Merton's jump diffusion, with `intensity` normal jumps a year in the log price."""
+    warn_of_percentages(locals())
     jumps = MertonJumps(intensity, mean, std, measure="unchanged")
     return _model(spot, volatility, rate, Premium(initial=-convenience_yield), jumps=jumps)
 
@@ -44,6 +47,7 @@ def schwartz(
     spot: Any, volatility: Any, *, reversion: Any, long_run_log_price: Any, rate: Any = 0.0
 ) -> Model:
     """Schwartz's one-factor model: d log S = reversion (long_run_log_price - log S) dt + σ dW."""
+    warn_of_percentages(locals())
     _require(spot > 0, "spot must be above 0.")
     pull = reversion * (long_run_log_price - array_module(spot).log(spot))
     premium = Premium(initial=pull + volatility**2 / 2 - rate, shock=-reversion, reversion=0.0)
@@ -65,6 +69,7 @@ def gibson_schwartz(
 
     `long_run_yield` is δ's mean under Q, so it is net of the market price of risk.
     """
+    warn_of_percentages(locals())
     _require(
         volatility > 0, "volatility must be above 0, as the yield is correlated with the spot."
     )

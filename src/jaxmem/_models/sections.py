@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmem._models.percentages import warn_of_percentages
 from jaxmem._models.table import Floats, Table, Timed, parameter, replaced
 
 
@@ -17,6 +18,10 @@ class Noise(Table):
     scale: Timed = parameter(1.0, kind="timed", low=0.0, strict=True)
     diffusion: Floats = parameter(low=0.0)
     drift: Floats = parameter()
+
+    def __check_init__(self) -> None:
+        if (scale := self.numbers("scale")) is not None:
+            warn_of_percentages({"noise.diffusion": self.diffusion, "noise.scale": scale})
 
 
 class Premium(Table):
@@ -51,6 +56,9 @@ class Rate(Table):
     level: Timed = parameter(kind="timed")
     shock: Timed = parameter(None, kind="timed")
     reversion: Timed = parameter(kind="timed")
+
+    def __check_init__(self) -> None:
+        warn_of_percentages({"rate.initial": self.initial})
 
 
 class Season(Table):

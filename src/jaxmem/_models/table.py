@@ -4,15 +4,17 @@ files, Greeks and calibration all read that declaration."""
 import copy
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import equinox as eqx
+import jax
 import numpy as np
 
 from jaxmem._errors import InputError
 from jaxmem._models.coefficients import Steps, TimeFunction, is_timed
-from jaxmem._numerics.arrays import as_floats, is_traced
+from jaxmem._numerics.arrays import as_floats, frozen, is_traced
+from jaxmem._numerics.recording import Recording
 
 # A field takes any number or list and stores an array; a timed one takes steps or a function too.
 Floats = Any
@@ -63,7 +65,7 @@ def parameter(
     def convert(value: Any) -> Any:
         if (value is None and default is None) or is_timed(value):
             return value
-        return TimeFunction(value) if callable(value) else as_floats(value, "A parameter")
+        return TimeFunction(value) if callable(value) else frozen(value, "A parameter")
 
     metadata = {"domain": Domain(kind, low, high, strict)}
     return eqx.field(default=default, converter=convert, metadata=metadata)
@@ -87,7 +89,7 @@ class Table(eqx.Module):
                 yield name, field.name, field.metadata["domain"]
 
     def numbers(self, key: str) -> Any:
-        """A field's numbers: its steps' values if it steps, None if omitted or a function."""
+        """A copy of a field's numbers, or of its steps' values; None if omitted or a function."""
         value = getattr(self, key)
         if value is None or isinstance(value, TimeFunction):
             return None
@@ -109,6 +111,10 @@ class Table(eqx.Module):
                     "For many scenarios, build the model inside jax.vmap."
                 )
 
+    def computed(self) -> Any:
+        """A sample of all that a user's subclass may compute in its own way, for `methods_of`."""
+        return None
+
     def rules(self) -> list[Rule]:
         """Conditions that tie several fields together."""
         return []
@@ -126,6 +132,21 @@ class Table(eqx.Module):
             if isinstance(function := getattr(self, key), TimeFunction):
                 holds = domain.holds(function(horizon * np.linspace(0, 1, 512)))
                 yield Rule(holds, f"The function for {name} must stay {domain} up to maturity.")
+
+
+@jax.tree_util.register_static
+class Methods(tuple):
+    """What the methods of a user's tables compute now, as a pytree with no leaves."""
+
+
+def methods_of(tables: Iterable[Table]) -> Methods:
+    """An argument that makes `jit` compile again once a user's methods compute otherwise."""
+
+    def key(table: Table) -> Hashable:
+        arrays, rest = eqx.partition(table, eqx.is_inexact_array)
+        return Recording(lambda arrays: eqx.combine(arrays, rest).computed(), arrays).key()
+
+    return Methods(key(each) for each in tables if not type(each).__module__.startswith("jaxmem."))
 
 
 def enforce(rules: Iterator[Rule] | list[Rule]) -> None:

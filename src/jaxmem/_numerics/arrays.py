@@ -34,23 +34,33 @@ def array_module(tree: Any) -> Any:
 
 
 def as_floats(value: Any, name: str = "A value") -> Any:
-    """A float64 NumPy array, or a traced float array.
+    """A new float64 NumPy array, which shares no memory with `value`; or a traced float array.
 
     NumPy keeps full precision even if float64 is switched on only later, and is cheap to check.
     """
-    if isinstance(value, np.ndarray) and value.dtype == np.float64:
-        return value
     if is_traced(value):
         return jnp.asarray(value, dtype=float)
     try:
-        if np.asarray(value).dtype.kind in "Mmc":
+        if (array := np.asarray(value)).dtype.kind in "Mmc":
             raise TypeError
-        return np.asarray(value, dtype=np.float64)
+        return array.astype(np.float64)
     except (TypeError, ValueError):
         raise InputError(
             f"{name} must be a real number or an array of them, not {value!r:.80}. "
             "Times are years from the valuation date."
         ) from None
+
+
+def read_only(array: Any) -> Any:
+    """The same array, which NumPy now refuses to change."""
+    if isinstance(array, np.ndarray):
+        array.flags.writeable = False
+    return array
+
+
+def frozen(value: Any, name: str = "A value") -> Any:
+    """Floats for an object to keep: a copy that nothing can change."""
+    return read_only(as_floats(value, name))
 
 
 def require_float64(otherwise: str = "") -> None:

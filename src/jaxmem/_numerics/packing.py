@@ -20,10 +20,12 @@ class Packed:
         self._arrays, self._structure, self._shapes = arrays, structure, shapes
 
     @classmethod
-    def of(cls, tree: Any) -> "Packed":
-        """Pack a pytree."""
-        leaves, structure = jax.tree.flatten(tree)
-        leaves = [as_floats(leaf) for leaf in leaves]
+    def of(cls, tree: Any, key: Any = None) -> "Packed":
+        """Pack a pytree. `jit` compiles again for each `key`, a pytree with no leaves."""
+        leaves, structure = jax.tree.flatten((tree, key))
+        leaves = [
+            x if type(x) is np.ndarray and x.dtype == np.float64 else as_floats(x) for x in leaves
+        ]
         if set(map(type, leaves)) != {np.ndarray}:
             return cls(leaves, structure, None)
         vector = np.frombuffer(b"".join(map(np.ndarray.tobytes, leaves)))  # quicker than hstack
@@ -37,12 +39,12 @@ class Packed:
     def unpack(self) -> Any:
         """The pytree again."""
         if self._shapes is None:
-            return jax.tree.unflatten(self._structure, self._arrays)
+            return jax.tree.unflatten(self._structure, self._arrays)[0]
         vector, leaves, start = self._arrays[0], [], 0
         for shape in self._shapes:
             leaves.append(vector[start : start + math.prod(shape)].reshape(shape))
             start += math.prod(shape)
-        return jax.tree.unflatten(self._structure, leaves)
+        return jax.tree.unflatten(self._structure, leaves)[0]
 
     def tree_flatten(self) -> tuple[list[Any], tuple]:
         return self._arrays, (self._structure, self._shapes)

@@ -15,6 +15,7 @@ from jaxmem._engine.riccati import SteadyRiccati
 from jaxmem._engine.transform import Estimate, Transform
 from jaxmem._errors import InputError, PricingError
 from jaxmem._models.base import AbstractModel, Measure, require_model
+from jaxmem._models.table import Methods, methods_of
 from jaxmem._numerics.arrays import is_traced, require_float64
 from jaxmem._pricing.price import price
 
@@ -33,7 +34,9 @@ def expected_spot(model: AbstractModel, times: Any) -> Array:
     if times.size == 0:
         return jnp.zeros(times.shape)
     log_mean, _ = _accurate(
-        functools.partial(_log_means, model.unpinned().undated(), times.ravel())
+        functools.partial(
+            _log_means, model.unpinned().undated(), methods_of(model.tables()), times.ravel()
+        )
     )
     return jnp.exp(log_mean).reshape(times.shape) * pin_factor(model, times) - model.offset
 
@@ -74,8 +77,8 @@ def future_exponents(model: AbstractModel, times: Array, expiries: Array) -> tup
 
     X is the state of the model's system under Q; under P, the leading states are the same.
     """
-    plain = model.unpinned().undated()
-    level, loadings = _accurate(functools.partial(_future_exponents, plain, times, expiries))
+    plain = model.unpinned().undated(), methods_of(model.tables())
+    level, loadings = _accurate(functools.partial(_future_exponents, *plain, times, expiries))
     return level + jnp.log(pin_factor(model, expiries)), loadings
 
 
@@ -108,16 +111,18 @@ def _log_future(
     return transform.log_mean(mesh, exposure), exposure.start - transform.system.log_level(expiry)
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _log_means(model: AbstractModel, times: Array, resolution: Resolution) -> tuple[Estimate, None]:
+@functools.partial(jax.jit, static_argnums=3)
+def _log_means(
+    model: AbstractModel, _: Methods, times: Array, resolution: Resolution
+) -> tuple[Estimate, None]:
     transform = Transform(model.system("P"), times.max(), resolution)
     estimate = lax.map(lambda t: _log_future(transform, 0.0, t)[0], times)
     return estimate._replace(finite=estimate.finite & model.is_valid("P", times.max())), None
 
 
-@functools.partial(jax.jit, static_argnums=3)
+@functools.partial(jax.jit, static_argnums=4)
 def _future_exponents(
-    model: AbstractModel, times: Array, expiries: Array, resolution: Resolution
+    model: AbstractModel, _: Methods, times: Array, expiries: Array, resolution: Resolution
 ) -> tuple[Estimate, Array]:
     system = model.system("Q")
     shared = Transform(system, expiries.max(), resolution)

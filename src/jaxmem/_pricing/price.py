@@ -13,6 +13,7 @@ from jax.typing import DTypeLike
 from jaxmem._contracts.base import Contract
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, require_model
+from jaxmem._models.table import methods_of
 from jaxmem._numerics.arrays import on_device, require_float64
 from jaxmem._numerics.packing import Packed
 from jaxmem._pricing.books import raise_for, run_book
@@ -66,7 +67,8 @@ def run(
             results = jax.tree.map(lambda x: x.astype(np.float32), results)
         return jax.tree.map(on_device, results), status, job.method
 
-    return on_automatic_axes(valued, Packed.of(model.undated()), contract)
+    packed = Packed.of(model.undated(), methods_of(model.tables()))
+    return on_automatic_axes(valued, packed, contract)
 
 
 def price(

@@ -13,7 +13,8 @@ from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._models.model import Model
 from jaxmem._models.table import replaced
-from jaxmem._numerics.arrays import as_floats, is_traced
+from jaxmem._numerics.arrays import frozen, is_traced
+from jaxmem._numerics.recording import Recording
 
 
 class RandomScale(eqx.Module):
@@ -30,9 +31,9 @@ class RandomScale(eqx.Module):
     """
 
     step: Callable[[Array, Array, Array, Array, Array], Any]
-    initial: Array = eqx.field(converter=as_floats)
-    lower: Array = eqx.field(converter=as_floats)
-    upper: Array = eqx.field(converter=as_floats)
+    initial: Array = eqx.field(converter=frozen)
+    lower: Array = eqx.field(converter=frozen)
+    upper: Array = eqx.field(converter=frozen)
 
     def __check_init__(self) -> None:
         if not callable(self.step):
@@ -49,6 +50,21 @@ class RandomScale(eqx.Module):
             )
 
 
+def recorded(scale: RandomScale, key: Array) -> RandomScale:
+    """The scale with its step as it computes now, for keys of this kind."""
+
+    def step(*arguments: Array) -> Array:
+        moved = jnp.asarray(scale.step(*arguments), float)
+        if moved.shape != scale.initial.shape:
+            raise InputError(
+                f"The scale's step returned shape {moved.shape}, not that of its initial "
+                f"state, {scale.initial.shape}."
+            )
+        return moved
+
+    return replaced(scale, step=Recording(step, key, 0.0, 0.0, scale.initial, 0.0))
+
+
 def with_scale(model: Model, scale: float) -> Model:
     """The model with a constant χ."""
     return replaced(model, noise=replaced(model.noise, scale=jnp.asarray(scale)))
@@ -58,16 +74,8 @@ def scale_process(scale: RandomScale, model: Model, paths: int) -> ScaleProcess:
     """The scale as the engine takes it, for a model whose own scale is 1."""
 
     def step(key: Array, t: Array, dt: Array, state: Array, log_spot: Array) -> Array:
-        def one(key: Array, state: Array, spot: Array) -> Array:
-            moved = jnp.asarray(scale.step(key, t, dt, state, spot), float)
-            if moved.shape != state.shape:
-                raise InputError(
-                    f"The scale's step returned shape {moved.shape}, not that of its initial "
-                    f"state, {state.shape}."
-                )
-            return moved
-
-        return jax.vmap(one)(jax.random.split(key, paths), state, jnp.exp(log_spot) - model.offset)
+        keys, spot = jax.random.split(key, paths), jnp.exp(log_spot) - model.offset
+        return jax.vmap(scale.step, (0, None, None, 0, 0))(keys, t, dt, state, spot)
 
     def drift_slope(system: LinearSystem, t: Array) -> Array:
         measure = "Q" if system.driver.risk_neutral else "P"

@@ -18,11 +18,12 @@ from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError, JaxmemWarning, PricingError
 from jaxmem._models.base import AbstractModel, Measure
 from jaxmem._models.model import Model
+from jaxmem._models.table import Methods, methods_of
 from jaxmem._numerics.arrays import is_traced
 from jaxmem._pricing.expectations import checked_years, pin_factor
 from jaxmem._pricing.paths import Paths
 from jaxmem._pricing.price import price
-from jaxmem._pricing.random_scale import RandomScale, scale_process, with_scale
+from jaxmem._pricing.random_scale import RandomScale, recorded, scale_process, with_scale
 
 _STEPS_A_YEAR = 100
 _LEAST_STEPS = 16  # before each time asked for
@@ -113,20 +114,30 @@ class Simulation:
         if scale is not None:
             _check_scale(model, scale)
         self.model, self.times, self.grid = model, times, _grid(times, steps)
-        self._settings = measure, bool(density), scale
+        self._settings: tuple[Measure, bool] = measure, bool(density)
+        self._scale, self._methods = scale, methods_of(model.tables())
         self._pins = pin_factor(model, times), *_discount_pins(model, times)
         self._judged = False
 
     def run(self, key: Array, count: int) -> Paths:
         """One batch of paths."""
         plain = self.model.unpinned().undated()
+        scale = None if self._scale is None else recorded(self._scale, key)
         paths, checks, bias = _run(
-            plain, self.times, self.grid, self._pins, key, count, *self._settings
+            plain,
+            self.times,
+            self.grid,
+            self._pins,
+            key,
+            count,
+            *self._settings,
+            scale,
+            self._methods,
         )
         if not self._judged:
             self._judged = True
             _judge(checks, bias, self.grid.size)
-        return dataclasses.replace(paths, model=self.model if self._settings[2] is None else None)
+        return dataclasses.replace(paths, model=self.model if scale is None else None)
 
 
 def _check_scale(model: AbstractModel, scale: RandomScale) -> None:
@@ -212,6 +223,7 @@ def _run(
     measure: Measure,
     density: bool,
     scale: RandomScale | None,
+    _: Methods,
 ) -> tuple[Paths, _Checks, Array]:
     process = None
     if scale is not None:

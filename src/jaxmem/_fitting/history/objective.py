@@ -44,7 +44,7 @@ from jaxmem._fitting.rows import stacked
 from jaxmem._market.quotes import Numbers
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.model import Model
-from jaxmem._models.table import replaced
+from jaxmem._models.table import Methods, methods_of, replaced
 
 ERROR = "error.std"
 _ERROR_LIMITS = (1e-5, 3.0)
@@ -153,7 +153,9 @@ class HistoryObjective(Objective):
     def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
         source: _Source = self.source.value
         plain, hidden = model.unpinned().undated(), cast(HistoryObjective, without_hosts(self))
-        result, ready, series = jax.device_get(_outputs(hidden, plain, nuisance))
+        result, ready, series = jax.device_get(
+            _outputs(hidden, plain, nuisance, methods_of(model.tables()))
+        )
         quotes, offset = source.quotes, np.asarray(model.offset)
         residual = result.residual[self.places]
         forecast = np.where(self.places[0] > 0, result.forecast[self.places], np.nan)
@@ -209,7 +211,7 @@ def _spot_first(item: tuple[str, Numbers]) -> bool:
 
 @eqx.filter_jit
 def _outputs(
-    objective: HistoryObjective, model: AbstractModel, nuisance: Values
+    objective: HistoryObjective, model: AbstractModel, nuisance: Values, _: Methods
 ) -> tuple[Run, AbstractModel, dict[str, Array]]:
     result = objective._run(model, nuisance)
     series = state_series(model, jnp.asarray(objective.panel.times), result.states)

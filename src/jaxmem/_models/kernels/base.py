@@ -31,6 +31,9 @@ class Kernel(Table):
     def realisation(self) -> Realisation:
         """The states that reproduce this kernel."""
 
+    def computed(self) -> Realisation:
+        return self.realisation()
+
     def square_integrable(self) -> bool:
         """Whether M is square integrable near 0, as the paper's proof that Q exists assumes."""
         return bool(self.realisation().instant == 0)

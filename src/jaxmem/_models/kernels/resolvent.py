@@ -1,5 +1,6 @@
 """The resolvent H of a kernel: H' = M * H and H(0) = 1, so that ξ = H ξ(0) + ∫ H χ dL."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from jax import Array
 
 from jaxmem._errors import InputError
 from jaxmem._models.kernels.base import Kernel
+from jaxmem._models.table import Methods, methods_of
 from jaxmem._numerics.arrays import as_floats, is_traced, require_float64
 from jaxmem._numerics.matrix_exponential import expm
 
@@ -40,13 +42,13 @@ def resolvent(kernel: Kernel | KernelMatrix, times: Any) -> Resolvent:
     """
     times = as_lags(times)
     if isinstance(kernel, Kernel):
-        return Resolvent(*(part[..., 0, 0] for part in _resolvent([[kernel]], times)))
+        return Resolvent(*(part[..., 0, 0] for part in resolvent([[kernel]], times)))
     if not _is_square(kernel):
         raise InputError(
             "kernel must be a jm.Kernel, or a square nested list of them with None for zero. "
             "For a function of time, use jm.StateSpaceKernel.from_function."
         )
-    return _resolvent(kernel, times)
+    return _resolvent(kernel, times, methods_of(filter(None, itertools.chain(*kernel))))
 
 
 def _is_square(rows: Any) -> bool:
@@ -78,7 +80,7 @@ def _generator(kernels: KernelMatrix) -> Array:
 
 
 @jax.jit
-def _resolvent(kernels: KernelMatrix, times: Array) -> Resolvent:
+def _resolvent(kernels: KernelMatrix, times: Array, _: Methods) -> Resolvent:
     order, generator = len(kernels), _generator(kernels)
 
     def at(t: Array) -> Resolvent:

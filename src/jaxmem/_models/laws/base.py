@@ -1,8 +1,9 @@
 """What a Lévy law must supply."""
 
 import abc
+import contextlib
 from dataclasses import KW_ONLY
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -59,6 +60,13 @@ class Jumps(Table):
         raise InputError(
             f"{type(self).__name__} cannot be simulated. Give it a `density` or an `atoms` method."
         )
+
+    def computed(self) -> Any:
+        w = jnp.zeros(1, complex)
+        found = [self.exponent(w), self.strip(), self.revival(w)]
+        with contextlib.suppress(Exception):  # only simulation needs it, and will raise it again
+            found.append(self.atoms())
+        return found
 
     def atoms(self) -> tuple[Array, Array]:
         """The Lévy measure as jump sizes and their rates a year: the table that paths draw from.
