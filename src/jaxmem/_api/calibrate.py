@@ -124,7 +124,7 @@ def calibrate(
         robust: For one date's quotes, count errors beyond 1%, or 1 volatility point, linearly.
         starts: How many starts to try; by default, as many as suit the data.
         max_steps: The most steps from each start.
-        optimizer: An optax optimiser to take `max_steps` steps before the default L-BFGS.
+        optimizer: An optax optimiser to take up to `max_steps` steps before the default L-BFGS.
         compare: If a kernel is fitted, fit the model without it too, for `Fit.without_memory`.
         progress: Whether to show progress; by default only on a terminal or in a notebook.
 

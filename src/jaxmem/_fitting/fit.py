@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from jaxmem._errors import InputError
-from jaxmem._fitting import verdicts
+from jaxmem._fitting import blame, verdicts
 from jaxmem._fitting.data import Data
 from jaxmem._fitting.least_squares import rmse
 from jaxmem._fitting.objective import Findings, Request
 from jaxmem._fitting.plan import joint_setup, objectives_for
 from jaxmem._fitting.result import FILTERED, Comparison, Estimate, Result
 from jaxmem._fitting.rows import stacked
-from jaxmem._fitting.search import Effort, Solution, assess, pose, search
+from jaxmem._fitting.search import Effort, Solution, UnpriceableStart, assess, pose, search
 from jaxmem._fitting.uncertainty import Uncertainty
 from jaxmem._fitting.vector import Layout
 from jaxmem._models.base import AbstractModel
+from jaxmem._models.percentages import percentages
 
 
 def _finish(solution: Solution) -> list[Findings]:
@@ -69,7 +70,7 @@ def _compare(solution: Solution, effort: Effort) -> tuple[Solution, Comparison |
     effort = effort._replace(starts=None, optimizer=None)
     try:
         plain = search(problem, effort, "Fitting without memory")
-    except InputError:  # the model has no prices without its kernel
+    except UnpriceableStart:  # the model has no prices without its kernel
         return solution, None
     if plain.descent.point.loss < solution.descent.point.loss - 0.1:
         starts = (solution.problem.starts[0], plain.vector)
@@ -118,7 +119,15 @@ def fit(
     # Options shape the start before a curve does, but after a history.
     setup = joint_setup(objectives if data.is_history else objectives[::-1], request)
     free = setup.free if request.free is None else request.free
-    solution = _checked(search(pose(objectives, setup, free, fix), effort), effort)
+    problem = pose(objectives, setup, free, fix)
+    held = {name: value for name, value in fix.items() if value is not None}
+    given = {} if request.start is None else request.start.parameters()
+    try:
+        solution = _checked(search(problem, effort), effort)
+    except UnpriceableStart as error:
+        if (message := blame.unpriceable(problem, held, given)) is None:
+            raise
+        raise InputError(message) from error
     solution, comparison = _compare(solution, effort) if compare else (solution, None)
     solution, found = assess(solution, effort)
     findings = _finish(solution)
@@ -134,7 +143,11 @@ def fit(
     estimates |= {name: estimates[name]._replace(note=why) for name, why in assumed.items()}
     correlated = [name for name, estimate in estimates.items() if estimate.std_error > 0]
     aside = stacked([data.set_aside, *(each.set_aside for each in findings)])
+    # The rate has been read by stricter rules, under which a large one is meant.
+    kept = {n: x for n, x in (given | held).items() if n not in (*problem.free, "rate.initial")}
     warnings = [
+        *percentages(kept),
+        *blame.held_warnings(held, _metrics(findings)),
         *verdicts.convergence_warnings(solution),
         *(text for each in findings for text in each.warnings),
         *verdicts.parameter_warnings(estimates),

@@ -5,13 +5,15 @@ of steps learning that. So each round measures the curvature, and runs in coordi
 the identity. The loop stays on the host: the loss is then compiled once, not once for each use.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
 
+from jaxmem._errors import InputError
 from jaxmem._fitting.loss import Loss, Point, Search
 
 # Losses are log-likelihoods: 0.5 is the cost of moving one standard error from the minimum.
@@ -112,14 +114,50 @@ def descend(loss: Loss, state: Descent, max_steps: int, rounds: float = np.inf) 
     return state
 
 
-def _follow(optimizer: optax.GradientTransformation, point: Point, steps: int) -> Search:
+def _value_function(loss: Loss) -> Callable:
+    """The loss for optax's line searches. It runs on the host, so its argument must be concrete."""
+
+    def at(x: Any) -> Point:
+        with jax.disable_jit(False):
+            return loss([np.asarray(x)])[0]
+
+    @jax.custom_jvp
+    def value(x: Any) -> Any:
+        return jnp.asarray(at(x).loss, float)
+
+    @value.defjvp
+    def _(primals: tuple, tangents: tuple) -> tuple:
+        point = at(*primals)
+        return jnp.asarray(point.loss, float), tangents[0] @ np.nan_to_num(point.gradient)
+
+    return value
+
+
+def _follow(
+    optimizer: optax.GradientTransformation, loss: Loss, point: Point, steps: int
+) -> Search:
     """The best point on the path of a user's optimiser."""
-    update, best = jax.jit(optimizer.update), point
-    state = optimizer.init(point.x)
+    optimizer, value_fn = optax.with_extra_args_support(optimizer), _value_function(loss)
+    state, best, searches = optimizer.init(point.x), point, False
+
+    @jax.jit
+    def update(x: Any, value: Any, grad: Any, state: Any) -> tuple:
+        return optimizer.update(grad, state, x, value=value, grad=grad, value_fn=value_fn)
+
+    try:
+        update.trace(point.x, point.loss, point.gradient, state)
+    except jax.errors.TracerArrayConversionError:  # it calls `value_fn`
+        searches = True
+    except TypeError as error:
+        raise InputError(
+            f"The optimizer cannot be used ({error}). Give one that needs no more than `value`, "
+            "`grad` and `value_fn`, such as optax.adam(0.01) or optax.lbfgs()."
+        ) from error
     for _ in range(steps):
-        change, state = update(point.gradient, state, point.x)
-        (point,) = yield [point.x + np.asarray(change)]
-        if point.loss == np.inf:
+        with jax.disable_jit(searches):
+            change, state = update(*map(jnp.asarray, (point.x, point.loss, point.gradient)), state)
+        last, (point,) = point, (yield [point.x + np.asarray(change)])
+        if point.loss == np.inf or (searches and abs(last.loss - point.loss) < _EXACT):
             break
         best = min(best, point, key=lambda each: each.loss)
     return best
@@ -140,7 +178,7 @@ def minimise(
     points = loss(starts)
     points = [point for point in points if point.loss < np.inf] or points[:1]
     if optimizer is not None and points[0].loss < np.inf:
-        points = loss.run([_follow(optimizer, point, max_steps) for point in points], report)
+        points = loss.run([_follow(optimizer, loss, point, max_steps) for point in points], report)
     states = [Descent(point) for point in points]
     if len(states) > 1:
         rounds = np.inf if loss.lanes > 1 else 1

@@ -23,6 +23,10 @@ Progress = Callable[[str, Sequence[Point]], None]
 _SPREAD = 0.4  # of random starts, in coordinates
 
 
+class UnpriceableStart(InputError):
+    """No start has a finite loss."""
+
+
 class Effort(NamedTuple):
     """How to search. `progress` is told the task, and each batch of points that was scored."""
 
@@ -131,7 +135,7 @@ def search(problem: Problem, effort: Effort, task: str = "Fitting") -> Solution:
         return Solution(problem, loss, descent)
     if (finer := problem.refined()) is not None:
         return search(finer, effort, task)
-    raise InputError(
+    raise UnpriceableStart(
         "The start cannot price these quotes: its prices are infinite, or cannot be computed "
         "accurately. The usual causes are a kernel or premium that makes prices explode, and jumps "
         "with too heavy a tail. Give another start, or none."
