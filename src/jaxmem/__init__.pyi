@@ -20,6 +20,7 @@ from ._files.book_pricing import price_book as price_book
 from ._files.model_reader import load_model as load_model
 from ._files.model_writer import save_model as save_model
 from ._files.quote_file import read_quotes as read_quotes
+from ._market.products.registry import add_products as add_products
 from ._market.quotes import CurveQuotes as CurveQuotes
 from ._market.quotes import DeliveryQuotes as DeliveryQuotes
 from ._market.quotes import OptionQuotes as OptionQuotes

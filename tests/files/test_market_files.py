@@ -22,7 +22,9 @@ def test_every_download_loads_with_at_most_one_option(market_data):
 
 
 def test_clean_files_lose_no_row(market_data):
-    for path in market_data.glob("*.csv"):
+    paths = [path for path in market_data.glob("*.csv") if path.name != "expiries.csv"]
+    assert len(paths) >= 14
+    for path in paths:
         quotes = jm.read_quotes(path)
         np.testing.assert_array_equal(
             quotes.price[np.argsort(quotes.row)],

@@ -1,6 +1,7 @@
 """Kinds of quote, contract names and vendors' layouts. All prices are invented."""
 
 import io
+import re
 
 import pandas as pd
 import pytest
@@ -32,7 +33,8 @@ def notes(quotes):
         ("Dec-22", "WTI", "2022-11-21", "WTI"),
         ("2022-12", "NG", "2022-11-28", "Henry Hub"),
         ("NGM23", None, "2023-05-26", "Henry Hub"),  # Across Memorial Day.
-        ("HOF23", None, "2022-12-30", "last weekday"),
+        ("HOF23", None, "2022-12-30", "heating oil"),
+        ("KCZ22", None, "2022-11-30", "'KC' is not known.*jm.add_products"),
         ("December 2022", None, "2022-11-30", "last weekday"),
     ],
 )
@@ -40,7 +42,7 @@ def test_contract_names_stand_in_for_expiries(name, product, expiry, rule):
     for header in ("contract", "expiry", "symbol", "month"):
         quotes = read(f"date,{header},price\n2022-06-01,{name},50\n", product=product)
         assert (days(quotes.expiry), quotes.label.tolist()) == ([expiry], [name])
-        assert rule in notes(quotes)
+        assert re.search(rule, notes(quotes))
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def _held(context: click.Context, option: click.Parameter, values: tuple[str, ..
     multiple=True,
     callback=split_commas,
     metavar="SYMBOL",
-    help="The product to keep. CL and NG also set the expiry rule.",
+    help="The product to keep. A known one also sets the expiry rule.",
 )
 @click.option(
     "--date", metavar="YYYY-MM-DD", help="The one date to keep, or that of undated quotes."

@@ -30,6 +30,13 @@ def split_commas(
     return names if values else None
 
 
+def _add_products(_: click.Context, __: click.Parameter, paths: tuple[Path, ...]) -> None:
+    for path in paths:
+        from jaxmem._market.products.registry import add_products
+
+        add_products(path)
+
+
 def table_options(command: Command) -> Command:
     """Add the options that settle how a table is read, named as the readers' keywords."""
     options = (
@@ -40,6 +47,15 @@ def table_options(command: Command) -> Command:
             callback=_pairs,
             metavar="FIELD=HEADER",
             help="Which column holds a field, such as expiry=Maturity. Repeatable.",
+        ),
+        click.option(
+            "--products",
+            type=PATH,
+            multiple=True,
+            callback=_add_products,
+            expose_value=False,
+            metavar="FILE",
+            help="A TOML file with the expiry rules of more products.",
         ),
         click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
         click.option("--encoding", metavar="NAME", help="Of a text file, such as cp1251."),

@@ -80,7 +80,8 @@ def price(
     from jaxmem._files.model_reader import load_model
     from jaxmem._files.quote_file import read_quotes
 
-    model, book = load_model(model_file), read_book(book_file, **reading)
+    model = load_model(model_file)
+    book = read_book(book_file, date=model.valuation_date, **reading)
     shared = {name: reading[name] for name in ("decimal", "day_first")}
     history = None if fixings is None else read_quotes(fixings, kind="spot", **shared)
     periods = Periods.of(time_zone, holidays or (), history)

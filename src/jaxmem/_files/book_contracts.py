@@ -15,8 +15,9 @@ from jaxmem._contracts.schedule import Schedule
 from jaxmem._contracts.vanilla import Bond, Forward, Future, Option
 from jaxmem._errors import InputError, JaxmemWarning
 from jaxmem._files import messages
-from jaxmem._files.book_file import NUMBER_COLUMNS, TEXT_COLUMNS, TIME_COLUMNS, WORD_COLUMNS
+from jaxmem._files.book_file import NUMBER_COLUMNS, TEXT_COLUMNS, WORD_COLUMNS
 from jaxmem._files.book_periods import Periods, roll
+from jaxmem._files.book_times import TIME_COLUMNS
 from jaxmem._models.base import AbstractModel
 
 _NUMBERS = [name for name in (*TIME_COLUMNS, *NUMBER_COLUMNS) if name != "quantity"]

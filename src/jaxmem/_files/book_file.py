@@ -1,28 +1,27 @@
 """Reading a book of contracts."""
 
+import datetime
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from jaxmem._contracts.base import LONGEST
 from jaxmem._files import messages
-from jaxmem._files.cells import clean, read_date, read_number
-from jaxmem._files.expiry_rules import EXCHANGE_RULES
-from jaxmem._files.headers import BOOK_HEADERS, Schema, normalised
-from jaxmem._files.quote_file import OPTION_TYPES
+from jaxmem._files.book_times import read_times, with_dates_for_names
+from jaxmem._files.cells import clean
+from jaxmem._files.grids import Formula
+from jaxmem._files.headers import BOOK_HEADERS, OPTION_TYPES
+from jaxmem._files.quote_dates import read_day
+from jaxmem._files.schema import Schema, normalised
 from jaxmem._files.table import Table, TableOptions
 from jaxmem._files.table_reader import Source, read_table
-from jaxmem._market.quotes import Dates, Numbers
+from jaxmem._market.products.registry import find_product, known_products
 
-TIME_COLUMNS = ("expiry", "underlying_expiry", "second_expiry", "delivery_start", "delivery_end")
 NUMBER_COLUMNS = ("strike", "underlying_price", "second_price", "realised", "quantity")
-TEXT_COLUMNS = ("time_zone",)
+TEXT_COLUMNS = ("time_zone", "front_month")
 
-_LONG_YEARS = 40  # beyond any quoted curve
 # Desks' own headers for what a field says. They may mean something else, so they are only noted.
 _HINTS = {
     "quantity": "position|lots|volume|size|contracts|units",
@@ -30,7 +29,7 @@ _HINTS = {
     "style": "exercise(type)?",
 }
 _SIDES = {"buy", "sell", "b", "s", "long", "short"}
-_OTHER_UNIT = re.compile(r"days|weeks|months|\bdte\b|[(\[] *(d|w|m|day|week|month) *[)\]]", re.I)
+_AS_WRITTEN = np.frompyfunc(lambda cell: str(cell) if isinstance(cell, Formula) else cell, 1, 1)
 
 
 def _as_they_are(*words: str) -> dict[str, str]:
@@ -44,19 +43,20 @@ WORD_COLUMNS = {
     "underlying_type": _as_they_are("future", "forward") | {"futures": "future"},
     "style": _as_they_are("european", "american", "asian", "spread"),
     "fixing_days": _as_they_are("business", "calendar"),
-    "front_month": {symbol.lower(): symbol for symbol in EXCHANGE_RULES},
 }
 
 _SCHEMA = Schema(
     BOOK_HEADERS,
     example="type,expiry,strike",
     is_value=lambda cell: clean(cell).lower() in WORD_COLUMNS["type"],
+    on_request=("period",),
 )
 
 
 def read_book(
     source: Source,
     *,
+    date: str | datetime.date | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -64,6 +64,9 @@ def read_book(
     day_first: bool | None = None,
 ) -> pd.DataFrame:
     """Read a book, one contract a row. The options are those of `read_quotes`.
+
+    Args:
+        date: The day from which a code's year counts, as in CLZ4; today by default.
 
     Returns:
         The book, indexed by its rows in the source. The columns that describe contracts have
@@ -73,7 +76,12 @@ def read_book(
         InputError: If the source is unreadable or ambiguous, or a cell makes no sense.
     """
     table = read_table(source, _SCHEMA, TableOptions(columns, sheet, encoding, decimal, day_first))
-    table.require("type", "which says what each contract is")
+    _SCHEMA.assign(table).require("type", "which says what each contract is")
+    if not table.has("delivery_start").any():
+        _SCHEMA.claim(table, "period")
+    day = read_day(datetime.date.today() if date is None else date)
+    table = with_dates_for_names(table, day, table.words("type", WORD_COLUMNS["type"]))
+    table.fields.pop("period", None)  # It passes through, as a label for the row.
     if "delivery_end" not in table:
         table.require("expiry", "which says when each contract matures")
     names = {column: name for name, column in table.fields.items()}
@@ -83,7 +91,7 @@ def read_book(
             kept[column] = _parsed(table, names[column])
             _note_missing_marks(table, names[column])
         elif clean(header) or any(map(clean, table.cells[:, column])):
-            kept[column] = table.cells[:, column]
+            kept[column] = _AS_WRITTEN(table.cells[:, column])
             names[column] = f"input_{header}" if header in table else header
             _note_near_miss(table, clean(header))
             _note_unused(table, column)
@@ -97,42 +105,24 @@ def read_book(
 def _parsed(table: Table, name: str) -> np.ndarray:
     if name in WORD_COLUMNS:
         return table.words(name, WORD_COLUMNS[name])
+    if name == "front_month":
+        return _products(table, name)
     if name in TEXT_COLUMNS:
         return table.texts(name)
     if name in NUMBER_COLUMNS:
         return table.numbers(name)
-    dates, years = _times(table, name)
+    dates, years = read_times(table, name)
     if np.isnat(dates).all():
         return years
     return np.where(np.isnan(years), dates.astype(object), years)
 
 
-def _times(table: Table, name: str) -> tuple[Dates, Numbers]:
-    """Return the cells that are dates, and those that are years; NaT or NaN for the others."""
-    is_years = table.has(name, read_number) & ~table.has(name, read_date)
-
-    def only(mask: np.ndarray) -> Table:
-        cells = table.cells.copy()
-        cells[~mask, table.fields[name]] = ""
-        return replace(table, cells=cells)
-
-    years = only(is_years).numbers(name)
-    table.refuse(
-        name,
-        (years > 0) & bool(_OTHER_UNIT.search(table.header(name))),
-        "would be read as years, but the header names another unit. Give years or dates.",
-    )
-    table.refuse(
-        name,
-        years > LONGEST,
-        "is too large for a time in years. Give years such as 0.5, or a date such as 2025-03-31.",
-    )
-    if (years > _LONG_YEARS).any():
-        table.note(
-            f"Column {messages.quoted(table.header(name))} is read as years, which makes it over "
-            f"{_LONG_YEARS} years in {messages.rows(table.rows[years > _LONG_YEARS])}."
-        )
-    return only(~is_years).dates(name, TIME_COLUMNS), years
+def _products(table: Table, name: str) -> np.ndarray:
+    symbols = messages.listed((product.symbol for product in known_products()), 25)
+    products, index = table.parsed(name, lambda cell: find_product(clean(cell)))
+    found = np.array([product.symbol if product else "" for product in products])[index]
+    table.refuse(name, table.has(name) & (found == ""), f"is not a known product: {symbols}.")
+    return found
 
 
 def _note_missing_marks(table: Table, name: str) -> None:
@@ -169,7 +159,7 @@ def _note_unused(table: Table, column: int) -> None:
 
 def _note_near_miss(table: Table, header: str) -> None:
     """A mistyped optional column would otherwise pass through, and change prices unseen."""
-    absent = [name for name in BOOK_HEADERS if name not in table]
+    absent = [name for name in BOOK_HEADERS if name not in table and name != "period"]
     if nearest := messages.nearest(header, absent, cutoff=0.85):
         table.note(
             f"Column {messages.quoted(header)} is passed through and not used. If it is the "

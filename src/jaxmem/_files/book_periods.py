@@ -10,11 +10,11 @@ import pandas as pd
 from jaxmem._contracts.schedule import Schedule
 from jaxmem._errors import InputError, JaxmemWarning
 from jaxmem._files import messages
-from jaxmem._files.expiry_rules import EXCHANGE_RULES
 from jaxmem._files.quote_file import read_quotes
 from jaxmem._files.table_reader import Source
 from jaxmem._market.calendars import hours
-from jaxmem._market.quotes import DAYS_A_YEAR, MONTH, Dates, Quotes, SpotQuotes, as_dates, years
+from jaxmem._market.products.registry import FALLBACK, find_product
+from jaxmem._market.quotes import DAYS_A_YEAR, Dates, Quotes, SpotQuotes, as_dates, years
 from jaxmem._models.base import AbstractModel
 
 
@@ -70,11 +70,9 @@ def roll(model: AbstractModel, product: str, last_fixing: float) -> np.ndarray:
     if model.valuation_date is None:
         raise InputError("front_month needs a model with a valuation_date")
     today, last = _days(model, np.array([0.0, max(last_fixing, 0.0)]))
-    months = np.arange(
-        today.astype("datetime64[M]"), last.astype("datetime64[M]") + 3 * MONTH, MONTH
-    )
-    expiry = EXCHANGE_RULES[product].expiry(months.astype("datetime64[D]"))
-    return years(today, expiry[expiry >= today])
+    months = (last.astype("datetime64[M]") - today.astype("datetime64[M]")).astype(int)
+    expiry = (find_product(product) or FALLBACK).nearby(today, 1 + np.arange(months + 3))
+    return years(today, expiry[: np.searchsorted(expiry, last, "right") + 1])
 
 
 def _days(model: AbstractModel, times: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ def price_book(
         fixings: A spot history, for periods that have begun and have no `realised` average.
     """
     require_model(model)
-    parsed = read_book(book)
+    parsed = read_book(book, date=model.valuation_date)
     periods = Periods.of(time_zone, holidays, fixings)
     results = book_results(model, parsed, periods, greeks, monte_carlo, seed)
     if isinstance(book, pd.DataFrame):

@@ -9,14 +9,18 @@ from typing import NamedTuple
 
 from jaxmem._files.grids import Cell
 
-_BLANKS = {"", "-", "--", ".", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "nat", "null"}
+MINUTES_A_DAY = 1440
+
+_BLANKS = {"", "-", "--", ".", "na", "n/a", "n.a.", "n/e", "#n/a", "#n/a n/a", "nan", "nat", "null"}
 _DASHES = str.maketrans(dict.fromkeys("−–—‑", "-") | dict.fromkeys("\u200b\ufeff"))
 
 _CURRENCY = r"(?:(?:US)?[$€£¥]|USD|EUR|GBP|CHF|CAD|JPY|CNY)"
 _AMOUNT = re.compile(
     rf"([+-]?)({_CURRENCY}?) ?([+-]?)([\d.,'’ ]*\d[.,]?)([eE][+-]?\d+)?"
-    rf" ?({_CURRENCY}(?: ?/ ?[A-Za-z]+)?)?"
+    rf" ?({_CURRENCY}(?: ?/ ?[A-Za-z]+)?)?",
+    re.IGNORECASE,
 )
+_EIGHTHS = re.compile(r"([+-]?)(\d{1,4}(?=-)|\d{0,4}(?=['’])).([0-7])")
 _DIGITS = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([,'’ ]\d{3})+)(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([.'’ ]\d{3})+)(,\d*)?"),
@@ -40,7 +44,8 @@ MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in
 
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _TIME = re.compile(
-    r"(?:t|,? )(\d{1,2}):\d\d(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(?:[+-]\d\d:?(?:\d\d)?|[a-z]{1,4})?$"
+    r"(?:^|t|,? )(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)?"
+    r" ?(?:[+-]\d\d:?(?:\d\d)?|\(?[a-z]{1,4}\)?)?$"
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2})[-/.月] ?(\d{1,2})[.日]?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
@@ -52,7 +57,7 @@ _NAMED = [
     re.compile(rf"(?P<year>\d{{4}})[-/ ]*{_NAME}[-/ ]*{_DAY}"),
 ]
 _SERIAL_RANGE = (10_000, 80_000)  # 1927 to 2119; smaller numbers are years or mistakes.
-_SERIAL_ZERO = datetime.datetime(1899, 12, 30)
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
 _FIRST_TWO_DIGIT_YEAR = 1970
 
 
@@ -67,12 +72,13 @@ class Date(NamedTuple):
     """A date as read day first and month first; None where that reading is impossible.
 
     Attributes:
+        minute: The time of day, if there is one. A datetime at midnight has none.
         spelling: "dotted" for 01.02.2024, "serial" for a spreadsheet's count of days, else "".
     """
 
     day_first: datetime.date | None
     month_first: datetime.date | None
-    hour: int = 0
+    minute: int | None = None
     spelling: str = ""
 
 
@@ -93,7 +99,7 @@ def read_number(cell: Cell) -> Number | None:
     """Return the finite number in a cell, or None."""
     if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
         return Number(dict.fromkeys(".,", float(cell))) if math.isfinite(cell) else None
-    text = re.sub(r"^\((.*)\)$", r"-\1", clean(cell))  # An accountant's negative.
+    text = re.sub(r"^\((.*)\)$|^(.*\d) ?-$", r"-\1\2", clean(cell))  # An accountant's negative.
     match = _AMOUNT.fullmatch(text) if len(text) < 100 else None
     if match is None:
         return None
@@ -107,36 +113,70 @@ def read_number(cell: Cell) -> Number | None:
             value = float(sign + inner_sign + plain + exponent)
             if math.isfinite(value):
                 by_mark[mark] = value
-    return Number(by_mark, prefix + suffix) if by_mark else None
+    return Number(by_mark, (prefix + suffix).upper()) if by_mark else None
+
+
+def read_eighths(cell: Cell) -> Number | None:
+    """Return a grain price such as 451'4 or 451-4, which is 451 and 4/8; or None."""
+    if match := _EIGHTHS.fullmatch(clean(cell).removesuffix("s")):
+        return read_number(f"{match[1]}{int(match[2] or 0) + int(match[3]) / 8:.4f}")
+    return None
+
+
+def read_price(cell: Cell) -> Number | None:
+    """Return a number that may be in eighths, or be marked as a settlement by a final "s"."""
+    text = re.sub(r"(?<=\d)[sS]$", "", cell.strip()) if isinstance(cell, str) else cell
+    return read_number(text) or read_eighths(text)
+
+
+def read_time(text: str) -> tuple[str, int | None]:
+    """Split lower-case text into what comes before a time of day, and that time in minutes."""
+    if not (time := _TIME.search(text)):
+        return text, None
+    hour = int(time[1]) % 12 + 12 * (time[3] == "pm") if time[3] else int(time[1])
+    return text[: time.start()], 60 * hour + int(time[2])
 
 
 def read_date(cell: Cell) -> Date | None:
-    """Return the date in a cell, or None. A time zone is ignored: the date is as written."""
+    """Return the date in a cell, or None. A time zone is ignored: the date is as written.
+
+    A span of hours, "17.05.2023 23:00 - 18.05.2023 00:00", is dated by its start.
+    """
     if isinstance(cell, datetime.date):
         day = datetime.date(cell.year, cell.month, cell.day)
-        return Date(day, day, getattr(cell, "hour", 0))
+        return Date(day, day, 60 * getattr(cell, "hour", 0) + getattr(cell, "minute", 0) or None)
     text = _WEEKDAY.sub("", clean(cell).lower())
     if len(text) > 100:
         return None
-    hour = 0
-    if time := _TIME.search(text):
-        hour = int(time[1]) % 12 + 12 * (time[2] == "pm") if time[2] else int(time[1])
-        text = text[: time.start()]
+    if len(ends := text.split(" - ")) == 2 and ":" in ends[0]:
+        return _start_of_span(*ends)
+    text, minute = read_time(text)
     if match := _YEAR_LAST.fullmatch(text):
         first, separator, second, year = match.groups()
         readings = _calendar(year, second, first), _calendar(year, first, second)
-        return (
-            Date(*readings, hour, "dotted" if separator == "." else "") if any(readings) else None
-        )
+        spelling = "dotted" if separator == "." else ""
+        return Date(*readings, minute, spelling) if any(readings) else None
     if day := _unambiguous_date(text):
-        return Date(day, day, hour)
+        return Date(day, day, minute)
     if (
         re.fullmatch(r"\d{5}([.,]\d+)?", text)
         and _SERIAL_RANGE[0] <= int(text[:5]) < _SERIAL_RANGE[1]
     ):
-        moment = _SERIAL_ZERO + datetime.timedelta(float(text.replace(",", ".")))
-        return Date(moment.date(), moment.date(), moment.hour, "serial")
+        days, minute = divmod(round(float(text.replace(",", ".")) * MINUTES_A_DAY), MINUTES_A_DAY)
+        day = _SERIAL_ZERO + datetime.timedelta(days)
+        return Date(day, day, minute or None, "serial")
     return None
+
+
+def _start_of_span(first: str, last: str) -> Date | None:
+    start, end = read_date(first), read_date(last)
+    if start is None or end is None:
+        return start if read_time(last)[0] == "" else None
+    day_first, month_first = (
+        one if one and other and 0 <= (other - one).days <= 1 else None
+        for one, other in zip(start[:2], end[:2], strict=True)
+    )
+    return Date(day_first, month_first, *start[2:]) if day_first or month_first else None
 
 
 def _unambiguous_date(text: str) -> datetime.date | None:

@@ -27,6 +27,20 @@ Cell = Any
 Row = tuple[int, list[Cell]]
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+# A program that cannot compute may store 0 for each formula, and ask Excel to compute on opening.
+_UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A workbook's formula that was saved without its value. `place` is like "F2"."""
+
+    place: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 @dataclass(frozen=True)
@@ -63,7 +77,8 @@ def frame_grid(frame: pd.DataFrame, source: str) -> Grid:
     check_size(source, *frame.shape)
 
     def rows() -> Iterator[Row]:
-        yield -1, list(frame.columns)
+        for level in range(-frame.columns.nlevels, 0):
+            yield level, list(frame.columns.get_level_values(level))
         yield from enumerate(frame.astype(object).where(frame.notna(), "").to_numpy().tolist())
 
     return Grid(rows)
@@ -129,10 +144,29 @@ def _xlsx_sheets(data: bytes, source: str) -> Iterator[tuple[str, Iterable[list[
                 f"{source} unpacks to more than the limit of "
                 f"{MAX_UNPACKED_BYTES // MEGABYTE} MB. Save only the sheet that is needed."
             )
-    workbook: Any = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    for sheet in workbook.worksheets:
+        parts = (archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
+        marks = [(bool(_FORMULA.search(xml)), bool(_UNCOMPUTED.search(xml))) for xml in parts]
+    has_formulas, uncomputed = map(any, zip(*marks, strict=True))
+
+    def rows(sheet: Any) -> Iterator[Any]:
         sheet.reset_dimensions()  # Some programs write a wrong size, which would cut rows off.
-        yield sheet.title, map(_trimmed, sheet.iter_rows(values_only=True))
+        return sheet.iter_rows()
+
+    def value(stored: Any, written: Any) -> Cell:
+        lacks_value = stored.value is None and stored.data_type != "str"  # "str" stores a blank
+        if written.data_type == "f" and (lacks_value or (uncomputed and stored.value == 0)):
+            return Formula(written.coordinate, str(getattr(written.value, "text", written.value)))
+        return stored.value
+
+    load = partial(openpyxl.load_workbook, read_only=True)
+    formulas: Any = load(io.BytesIO(data)) if has_formulas else None
+    for sheet in load(io.BytesIO(data), data_only=True).worksheets:
+        if formulas is None:
+            cells = ((cell.value for cell in row) for row in rows(sheet))
+        else:
+            both = zip(rows(sheet), rows(formulas[sheet.title]), strict=True)
+            cells = (map(value, *pair) for pair in both)
+        yield sheet.title, map(_trimmed, cells)
 
 
 def _xls_sheets(data: bytes, source: str) -> Iterator[tuple[str, Iterable[list[Cell]]]]:

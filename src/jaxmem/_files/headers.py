@@ -1,45 +1,6 @@
 """The names that people and vendors give to columns."""
 
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-
-from jaxmem._files.cells import clean
-from jaxmem._files.grids import Cell
-
-
-def normalised(header: Cell) -> str:
-    """Return a header without case, spacing, punctuation or a unit in brackets."""
-    return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", clean(header).casefold())
-
-
-@dataclass(frozen=True)
-class Schema:
-    """The columns of one kind of table.
-
-    Attributes:
-        patterns: For each field, regular expressions for its normalised header, best first.
-        example: A valid header row, for messages.
-        is_value: Whether a cell that is no number or date is still data, not a remark.
-        is_heading: Whether a header that names no field still heads a column of data.
-    """
-
-    patterns: Mapping[str, tuple[str, ...]]
-    example: str
-    is_value: Callable[[Cell], bool]
-    is_heading: Callable[[Cell], bool] = lambda _: False
-
-    def field_of(self, header: Cell) -> tuple[str, int] | None:
-        """Return the field that a header names and how well, with 0 for best; or None."""
-        name = normalised(header)
-        matches = [
-            (field, rank)
-            for field, patterns in self.patterns.items()
-            for rank, pattern in enumerate(patterns)
-            if len(name) < 200 and re.fullmatch(pattern, name)
-        ]
-        return min(matches, key=lambda match: match[1], default=None)
-
+OPTION_TYPES = {"call": "call", "c": "call", "put": "put", "p": "put"}
 
 _EXPIRY = "(expiry|expiration|maturity)(date)?|expdate|expires|lasttrad(e|ing)(day|date)|ltd"
 _UNDERLYING = "(underlying|futures?)"
@@ -65,18 +26,20 @@ BOOK_HEADERS = _CONTRACT_TERMS | {
     "front_month": ("frontmonth",),
     "time_zone": ("timezone",),
     "quantity": ("quantity", "qty"),
+    "period": ("(delivery)?period|delivery(month)?|strip|tenor",),
 }
 
 QUOTE_HEADERS = _CONTRACT_TERMS | {
     "date": (
         "date|(trade|trading|quote|business|valuation|asof|observation|price)(date|day)",
         "(settle|settlement)date|bizdt|asof|timestamp|datetime|datum|day",
+        "dates|curvedate|tsref",
     ),
     "price": (
         "price|premium|(daily|final)?settle(ment)?(price|px)?|pxsettle",
-        "(close|closing|last|mid|spot|option)(price)?|pxlast|value|preis",
+        "(close|closing|last|mid|spot|option|dayahead)(price)?|pxlast|value|preis",
         "(?!.*(prior|prev|change|chg|open|high|low|strike|underlying|date|bid|ask|unit|type))"
-        ".*(price|settle).*",
+        "(?!.*vol(?!ume)).*(price|settle).*",
     ),
     "delivery_start": ("delivery(start|begin)(date)?", "(period)?(start|begin)(date)?|from"),
     "delivery_end": ("deliveryend(date)?", "(period)?end(date)?|to"),
@@ -94,4 +57,11 @@ QUOTE_HEADERS = _CONTRACT_TERMS | {
     "weight": ("weight",),
     "bid": ("bid(price)?",),
     "ask": ("(ask|offer)(price)?",),
+    "implied_vol": (
+        "(mid|settle|settlement)?(impl?(ied)?vol(atility)?|iv|ivol)(pct|percent)?",
+        "(mid|settle|settlement|black)?(volatility|vols?|sigma)(pct|percent)?",
+    ),
+    "time": ("mtu|(local|start)?time|hour(ending|beginning)?|he|interval|stunde|uhrzeit|zeit",),
+    "delivery_day": ("(delivery|forward|flow|gas)(date|day)",),
+    "statistic": ("stat(istic)?type",),
 }

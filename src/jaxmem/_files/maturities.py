@@ -1,119 +1,132 @@
-"""Expiries and delivery periods of quotes, from their dates or from contract names."""
+"""Expiries and delivery periods from the names of contracts, in quotes and in books."""
+
+from typing import Literal
 
 import numpy as np
 
-from jaxmem._errors import InputError
 from jaxmem._files.cells import read_date
 from jaxmem._files.contract_codes import Contract, read_contract
-from jaxmem._files.expiry_rules import EXCHANGE_RULES, FALLBACK_RULE, nearby_expiry
-from jaxmem._files.messages import option, quoted
+from jaxmem._files.messages import option
 from jaxmem._files.table import Table
-from jaxmem._market.quotes import DAY, Dates, Flags
+from jaxmem._market.products.registry import FALLBACK, Product, find_product
+from jaxmem._market.quotes import Dates, Flags
 
 DATE_FIELDS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
 
-_SHORTEST_MONTH = np.timedelta64(27, "D")
-_LATE_EVENING = 21
+# Whose last day a name stands for: its future's, its option's, or that of its option's future.
+Role = Literal["future", "option", "underlying"]
+
+_ADD_PRODUCT = "describe the product with jm.add_products (--products FILE)"
+
+
+def is_name(table: Table, field: str) -> Flags:
+    """Return where a field holds a contract's name, and no date."""
+    return table.has(field, read_contract) & ~table.has(field, read_date)
 
 
 def names_periods(table: Table) -> bool:
     """Whether any contract name is a delivery period other than a month."""
     contracts, _ = table.parsed("contract", read_contract)
-    return any(contract and contract.unit not in ("month", "nearby") for contract in contracts)
+    return any(one and one.unit not in ("month", "nearby", "cash") for one in contracts)
 
 
-def expiry_from_names(table: Table, date: Dates, product: str) -> Dates:
-    """Return the last trading day of each named futures contract, and note the rule."""
-    rule = EXCHANGE_RULES.get(product, FALLBACK_RULE)
-    contracts, index = _contracts(table)
-    rank = np.array([one.number * (one.unit == "nearby") if one else 0 for one in contracts])[index]
+def expiries(
+    table: Table, field: str, date: Dates, product: str = "", role: Role = "future"
+) -> Dates:
+    """Return a field of dates, with the last trading day where it names a contract instead."""
+    named = is_name(table, field)
+    if not named.any():
+        return table.dates(field, DATE_FIELDS)
+    dates = table.only(field, ~named).dates(field, DATE_FIELDS)
+    dates[named] = expiry_from_names(table.select(named), field, date[named], product, role)
+    return dates
+
+
+def expiry_from_names(table: Table, field: str, date: Dates, product: str, role: Role) -> Dates:
+    """Return the last trading day of each named contract, and note the rule.
+
+    Each name follows the rules of `product`, or if that is "", those of its own symbol.
+    """
+    contracts, index = _contracts(table, field)
     table.refuse(
-        "contract",
+        field,
         np.array([bool(one) and one.unit not in ("month", "nearby") for one in contracts])[index],
-        "is a delivery period, which has no single expiry. Give expiries as dates.",
+        "is no single future, so it has no expiry. Give expiries as dates.",
     )
-    expiry = rule.expiry(_periods(table, date)[0])
-    if rank.any():
-        expiry = np.where(rank > 0, nearby_expiry(rule, date, rank), expiry)
-        table.note(f"{product}1 is the nearest contract on each date, up to its last trading day.")
-    advice = ""
-    if rule is FALLBACK_RULE:
-        advice = " That is a month out for Brent and metals. For exact dates add an 'expiry' column"
-        advice += (
-            "." if product else f", or for WTI or Henry Hub pass {option('product', 'CL')} or NG."
-        )
-    table.note(f"Expiries were set from the contract names by {rule.description}.{advice}")
+    rank = np.array([one.number * (one.unit == "nearby") if one else 0 for one in contracts])[index]
+    symbols = np.array([product or (one.root if one else "") for one in contracts])[index]
+    if role != "future":
+        table.refuse(field, rank > 0, "is a nearby contract. Name an option's month, as in CLZ24.")
+    table.refuse(
+        field,
+        (rank > 0) & (symbols == ""),
+        "is a nearby contract, counted from the front, and nothing names its product. "
+        f"Pass {option('product', 'CL')}, with the product's symbol.",
+    )
+    month = _periods(table, field, date)[0]
+    expiry = month.copy()
+    for symbol in np.unique(symbols[table.has(field)]).tolist():
+        rows, rules = symbols == symbol, _rules(table, field, symbols == symbol, symbol, role)
+        if role == "option":
+            expiry[rows] = rules.option_expiry(month[rows])
+        else:
+            listed = rules.underlying_month(month[rows]) if role == "underlying" else month[rows]
+            expiry[rows] = rules.expiry(listed)
+        if (nearby := rows & (rank > 0)).any():
+            expiry[nearby] = rules.nearby(date[nearby], rank[nearby])
+            table.note("Contract 1 is the nearest on each date, up to its last trading day.")
     return expiry
 
 
-def period_from_names(table: Table, date: Dates) -> tuple[Dates, Dates]:
+def _rules(table: Table, field: str, rows: Flags, symbol: str, role: Role) -> Product:
+    rules = find_product(symbol) or FALLBACK
+    if role == "option" and not rules.has_options:
+        table.refuse(
+            field,
+            rows,
+            "does not say when the option expires, as there is no rule for this product. Give the "
+            f"date in an 'expiry' column, name the product with {option('product', 'CL')}, or "
+            f"{_ADD_PRODUCT}.",
+        )
+    note = f"Expiries were set from the contract names by {rules.describe(role == 'option')}."
+    if rules is FALLBACK:
+        cause = f"The product {symbol!r} is not known" if symbol else "No product is named"
+        name_it = "" if symbol else f"name it with {option('product', 'CL')}, "
+        note += (
+            f" {cause}, so this is a guess, and may be a month out. For the true dates give them "
+            f"in an 'expiry' column, {name_it}or {_ADD_PRODUCT}."
+        )
+    table.note(note)
+    return rules
+
+
+def period_from_names(table: Table, field: str, date: Dates) -> tuple[Dates, Dates]:
     """Return the first and last day of each named delivery period, and note the convention."""
+    contracts, index = _contracts(table, field)
+    table.refuse(
+        field,
+        np.array([bool(one) and not one.year for one in contracts])[index],
+        "is not a period such as Dec-22, Q1-25 or Cal-26. Correct it, or give dates.",
+    )
     table.note(
         "Delivery periods were set from the contract names: calendar months, quarters and years, "
         "ISO weeks, summer from April and winter from October."
     )
-    return _periods(table, date)
+    return _periods(table, field, date)
 
 
-def period_from_dates(table: Table, end_exclusive: bool | None) -> tuple[Dates, Dates]:
-    """Return the first and last day of delivery, whether or not the file includes the end."""
-    for name in ("delivery_start", "delivery_end"):
-        table.require(name, "which a delivery period needs")
-    dates, index = table.parsed("delivery_start", read_date)
-    hour = np.array([date.hour if date else 0 for date in dates])[index]
+def _contracts(table: Table, field: str) -> tuple[list[Contract | None], np.ndarray]:
     table.refuse(
-        "delivery_start",
-        hour >= _LATE_EVENING,
-        "looks like the UTC time of a local midnight. Write the local day of delivery.",
-    )
-    start, end = (table.dates(name, DATE_FIELDS) for name in ("delivery_start", "delivery_end"))
-    if end_exclusive is None:
-        end_exclusive = _end_is_exclusive(table, start, end)
-    end = end - int(end_exclusive) * DAY
-    table.refuse("delivery_end", end < start, "ends before delivery starts. Correct the row.")
-    return start, end
-
-
-def _end_is_exclusive(table: Table, start: Dates, end: Dates) -> bool:
-    """Periods are whole months or weeks, so their ends show which convention is in use."""
-
-    def whole(after: Dates) -> Flags:
-        months = _opens_month(start) & _opens_month(after) & (after - start > _SHORTEST_MONTH)
-        weeks = np.is_busday(start, weekmask="Mon") & (after - start == np.timedelta64(7, "D"))
-        return months | weeks
-
-    exclusive, inclusive = whole(end), whole(end + DAY) | (end == start)
-    if exclusive.any() and inclusive.any():
-        raise InputError(
-            f"{table.source}: the end date looks included in row {table.rows[inclusive.argmax()]} "
-            f"but excluded in row {table.rows[exclusive.argmax()]}. Correct one, or pass "
-            f"{option('end_exclusive', True)} or "
-            f"{option('end_exclusive', False, '--end-inclusive')}."
-        )
-    if exclusive.any():
-        table.note(
-            f"Column {quoted(table.header('delivery_end'))} holds the day after delivery ends, "
-            "so the day before it was taken as the last."
-        )
-    return bool(exclusive.any())
-
-
-def _opens_month(date: Dates) -> Flags:
-    return date == date.astype("datetime64[M]")
-
-
-def _contracts(table: Table) -> tuple[list[Contract | None], np.ndarray]:
-    table.refuse(
-        "contract",
-        table.has("contract") & ~table.has("contract", read_contract),
+        field,
+        table.has(field) & ~table.has(field, read_contract),
         "is not a contract name such as CLZ22, Dec-22, Q1-25 or Cal-26. "
         "Correct it, or add an 'expiry' column.",
     )
-    return table.parsed("contract", read_contract)
+    return table.parsed(field, read_contract)
 
 
-def _periods(table: Table, date: Dates) -> tuple[Dates, Dates]:
-    contracts, index = _contracts(table)
+def _periods(table: Table, field: str, date: Dates) -> tuple[Dates, Dates]:
+    contracts, index = table.parsed(field, read_contract)
     year = np.where(np.isnat(date), 0, date.astype("datetime64[Y]").astype(int) + 1970)
     pairs, first, inverse = np.unique(
         np.column_stack([index, year]), axis=0, return_index=True, return_inverse=True
@@ -121,11 +134,11 @@ def _periods(table: Table, date: Dates) -> tuple[Dates, Dates]:
     periods = np.full((len(pairs), 2), "NaT", "datetime64[D]")
     for pair, (which, quote_year) in enumerate(pairs.tolist()):
         contract = contracts[which]
-        if contract and contract.unit != "nearby" and quote_year:
+        if contract and contract.year and quote_year:
             try:
                 periods[pair] = contract.period(quote_year)
             except ValueError as error:
                 problem = "is not in the calendar. Correct it."
-                raise table.error("contract", first[pair], problem) from error
+                raise table.error(field, first[pair], problem) from error
     start, end = periods[inverse.ravel()].T
-    return start, end
+    return start.copy(), end.copy()

@@ -9,7 +9,7 @@ from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.messages import option
 from jaxmem._files.table import Table
-from jaxmem._market.quotes import Flags, Quotes, SpotQuotes
+from jaxmem._market.quotes import Flags, Numbers, Quotes, SpotQuotes
 
 Duplicates = Literal["first", "last"]
 
@@ -21,10 +21,15 @@ _OPTION_KEYS = ("is_american", "is_call", "strike")
 def tidy(quotes: Quotes, table: Table, duplicates: Duplicates | None) -> Quotes:
     """Return the usable quotes, each once, in order of date and maturity."""
     for name in (*_KEYS, "price", "strike", "underlying_price", "weight"):
-        if (column := quotes.columns().get(name)) is not None:
+        if (
+            column := _quoted(quotes) if name == "price" else quotes.columns().get(name)
+        ) is not None:
             quotes = _without(quotes, table, pd.isna(column), f"no {name} (blank or NaN)")
     if (expiry := quotes.columns().get("expiry")) is not None:
         quotes = _without(quotes, table, expiry < quotes.date, "an expiry before the quote's date")
+    if "delivery_day" in table:
+        past = quotes.columns()["delivery_end"] < quotes.date
+        quotes = _without(quotes, table, past, "a day before the date of the curve")
     columns = quotes.columns()
     keys = [columns[name] for name in (*_KEYS, *_OPTION_KEYS) if name in columns]
     order = np.lexsort(keys[::-1])
@@ -32,19 +37,22 @@ def tidy(quotes: Quotes, table: Table, duplicates: Duplicates | None) -> Quotes:
     return _without_repeats(quotes.select(order), table, repeats, duplicates)
 
 
+def _quoted(quotes: Quotes) -> Numbers:
+    """The price, or the volatility of an option that has none."""
+    volatility = quotes.columns().get("implied_vol", np.nan)
+    return np.where(np.isnan(quotes.price), volatility, quotes.price)
+
+
 def _without(quotes: Quotes, table: Table, mask: Flags, reason: str) -> Quotes:
-    if mask.all():
-        raise InputError(f"{table.source}: every remaining row has {reason}. Check that column.")
-    if mask.any():
-        rows = np.unique(quotes.columns()["row"][mask])
-        table.note(f"Left out {messages.rows(rows)}, with {reason}.")
+    table.leave_out(quotes.columns()["row"], mask, reason)
     return quotes.select(~mask)
 
 
 def _without_repeats(
     quotes: Quotes, table: Table, repeats: Flags, duplicates: Duplicates | None
 ) -> Quotes:
-    conflicts = repeats & (quotes.price[1:] != quotes.price[:-1])
+    values = _quoted(quotes)
+    conflicts = repeats & (values[1:] != values[:-1])
     if conflicts.any() and duplicates is None:
         at, rows = conflicts.argmax(), quotes.columns()["row"]
         remedy = f"Delete one, or keep the later row with {option('duplicates', 'last')}."
@@ -56,8 +64,8 @@ def _without_repeats(
             )
         raise InputError(
             f"{table.source}, rows {rows[at]} and {rows[at + 1]} give different prices for the "
-            f"same contract on {quotes.date[at]}: {quotes.price[at]:.10g} and "
-            f"{quotes.price[at + 1]:.10g}. {remedy}"
+            f"same contract on {quotes.date[at]}: {values[at]:.10g} and "
+            f"{values[at + 1]:.10g}. {remedy}"
         )
     dropped = np.append(repeats, False) if duplicates == "last" else np.append(False, repeats)
     return _without(quotes, table, dropped, "the same date and contract as another row")

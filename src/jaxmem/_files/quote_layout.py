@@ -1,160 +1,232 @@
-"""Bringing a table of quotes to one layout: one quote a row, of one product."""
+"""Bringing a table of quotes to one layout: one quote a row.
 
-from collections.abc import Sequence
+Wide curves, blocks under tickers, calls beside puts and grids of strikes are one thing: columns
+that carry a label. Each label's columns become rows, with the label in a column of its own.
+"""
+
+import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxmem._errors import InputError
-from jaxmem._files import messages
-from jaxmem._files.cells import MONTHS, clean, is_blank, read_date, read_number
-from jaxmem._files.contract_codes import read_contract
-from jaxmem._files.expiry_rules import EXCHANGE_RULES, exchange_symbol
+from jaxmem._files.cells import clean, is_blank, read_date, read_number, read_price
+from jaxmem._files.contract_codes import in_words, read_contract
 from jaxmem._files.grids import Cell
-from jaxmem._files.messages import option, quoted
+from jaxmem._files.headers import OPTION_TYPES, QUOTE_HEADERS
+from jaxmem._files.messages import quoted
+from jaxmem._files.schema import Schema, key
 from jaxmem._files.table import Table
 
-_MATURITY_FIELDS = ("expiry", "contract", "delivery_start", "strike")
+MATURITY_FIELDS = {"expiry", "contract", "delivery_start", "delivery_end", "strike"}
+
+_SIDE = re.compile(r"(?<![a-z])(calls?|puts?|^[cp](?=[ _]))(?![a-z])", re.IGNORECASE)
+_NOT_STRIKES = re.compile(r"delta|moneyness|\batm\b|^\d+ ?(%|d?[cp]|d)$", re.IGNORECASE)
+_VOLATILITY = re.compile(r"\b(vols?|volatilit(y|ies)|iv)\b", re.IGNORECASE)
+_STEEPEST_SMILE = 4  # Across its strikes a volatility varies less than this, and a premium more.
+_LONG_OPTIONS = (
+    "date, expiry, underlying_expiry, underlying_price, strike, and price or implied_vol"
+)
 
 
-def is_contract_heading(header: Cell) -> bool:
-    """Whether a header names a contract or an expiry, as those of a wide curve do."""
+def _is_heading(header: Cell) -> bool:
     return bool(read_contract(header) or read_date(header))
 
 
+SCHEMA = Schema(
+    QUOTE_HEADERS,
+    example="date,expiry,price",
+    is_value=lambda cell: bool(read_contract(cell)) or key(cell) in OPTION_TYPES,
+    is_heading=_is_heading,
+    on_request=("implied_vol", "time", "delivery_day", "statistic"),
+)
+
+
+class _Labels(NamedTuple):
+    """The field that the labels fill, and each labelled column's label and own header."""
+
+    field: str
+    columns: dict[int, tuple[Cell, Cell]]
+
+
 def long_layout(table: Table) -> Table:
-    """Return the table with one quote a row and any contract names in the field `contract`."""
-    table = _with_contract_names(table)
-    if "price" in table or "bid" in table:
-        return table
-    others = [
-        column
-        for column in range(len(table.headers))
-        if column not in table.fields.values() and not all(map(is_blank, table.cells[:, column]))
-    ]
-    headings = [column for column in others if is_contract_heading(table.headers[column])]
-    sides = [column for column in others if clean(table.headers[column]).lower() in ("call", "put")]
-    if "strike" in table and "type" not in table and sides:
-        return _stacked(table, sides, "type")
-    if headings and not any(name in table for name in _MATURITY_FIELDS):
-        return _from_wide_curve(table, headings, others)
-    if len(others) == 1 and list(table.fields) == ["date"]:
+    """Return the table with one quote a row, and its columns recognised."""
+    table = _with_upper_headers(table)
+    fields = {
+        column: SCHEMA.field_of(header, table.options)
+        for column, header in enumerate(table.headers)
+        if not all(map(is_blank, table.cells[:, column]))
+    }
+    price = SCHEMA.named(table.options).get("price")
+    if [key(header) for header in table.headers].count(price or "?") != 1:
+        for find in (_blocks, _sides, _strikes, _maturities):
+            if labels := find(table, fields):
+                return SCHEMA.assign(_stacked(table, labels))
+    SCHEMA.assign(table)
+    others = [column for column in fields if not fields[column]]
+    if len(others) == 1 and set(table.fields) <= {"date"} and len(others) < len(fields):
         table.fields["price"] = others[0]
         table.note(f"Took the price from column {quoted(table.header('price'))}.")
     return table
 
 
-def choose_product(table: Table, product: str | Sequence[str] | None) -> tuple[Table, str]:
-    """Return the rows of the product asked for, or of the only one, and its symbol."""
-    wanted = [] if product is None else [product] if isinstance(product, str) else list(product)
-    wanted = [exchange_symbol(name.strip()) for name in wanted]
-    if len(set(wanted)) > 1 and set(wanted) & set(EXCHANGE_RULES):
-        raise InputError(
-            f"{messages.listed(wanted)} are different commodities, and a model describes one. "
-            f"Choose it with {option('product', wanted[0])}."
-        )
-    products = _products(table)
-    found = sorted(set(products.tolist()) - {""})
-    if not wanted and len(found) > 1:
-        example = "CL" if "CL" in found else found[0]
-        raise InputError(
-            f"{table.source} holds {len(found)} products: {messages.listed(found, 20)}. "
-            f"Choose one with {option('product', example)}."
-        )
-    if not wanted or not found:
-        return table, (wanted or found or [""])[0]
-    for name in wanted:
-        if name not in found:
-            raise InputError(
-                f"{table.source} has no product {name!r}. It holds {messages.listed(found, 20)}."
-            )
-    chosen = np.isin(products, wanted)
-    if not chosen.all():
-        table.note(f"Kept the {chosen.sum()} of {len(table)} rows for {messages.listed(wanted)}.")
-    return table.select(chosen), wanted[0]
-
-
-def _products(table: Table) -> np.ndarray:
-    def root(cell: Cell) -> str:
-        contract = read_contract(cell)
-        return contract.root if contract else ""
-
-    def named(cell: Cell) -> str:
-        contract = read_contract(cell)
-        return contract.root if contract else clean(cell)[:200]
-
-    products = np.full(len(table), "")
-    for name, parse in (("product", named), ("contract", root)):
-        values, index = table.parsed(name, parse)
-        symbols = np.array([exchange_symbol(value or "") for value in values])[index]
-        products = np.where(products == "", symbols, products)
-    return products
-
-
-def _with_contract_names(table: Table) -> Table:
-    """Find contract names under the headers that they are also given: Symbol, Expiry, Month."""
-    fields = table.fields
-    if table.has("expiry", read_contract).any() and not table.has("expiry", read_date).any():
-        fields["contract"] = fields.pop("expiry")
-    if table.has("contract", read_contract).any():
-        return table
-    if "month" in table and "year" in table:
-        names = [
-            f"{_month_name(month)} {year.removesuffix('.0')}"
-            for month, year in zip(table.texts("month"), table.texts("year"), strict=True)
-        ]
-        header = f"{table.header('month')} and {table.header('year')}"
-        return _extended(table, {"contract": (header, np.array(names, object))})
-    for name in ("month", "product"):
-        if table.has(name, read_contract).any():
-            fields["contract"] = fields.pop(name)
-            break
+def _with_upper_headers(table: Table) -> Table:
+    """Name the first column by the row above, where a header of two rows leaves it blank."""
+    if not clean(table.headers[0]):
+        for _, cells in reversed(table.titles):
+            if SCHEMA.match(cells[0]) and sum(map(_is_heading, cells)) > 1:
+                return replace(table, headers=[cells[0], *table.headers[1:]])
     return table
 
 
-def _month_name(text: str) -> str:
-    number = text.removesuffix(".0").lstrip("0")
-    return next((name for name, month in MONTHS.items() if str(month) == number), text)
+def _side(header: Cell) -> tuple[str, str] | None:
+    """Split "Call Settle" into the type of option and the rest."""
+    if len(found := _SIDE.findall(clean(header))) != 1:
+        return None
+    return found[0][0].upper(), _SIDE.sub("", clean(header)).strip(" _-")
 
 
-def _from_wide_curve(table: Table, headings: list[int], others: list[int]) -> Table:
+def _blocks(table: Table, fields: dict[int, str]) -> _Labels | None:
+    """Find a row of tickers, or of "Calls" and "Puts", each above its own block of columns."""
+    named = [field for field in fields.values() if field]
+    if len(set(named)) == len(named):
+        return None
+    for _, cells in reversed(table.titles):
+        sides = {column: side[0] for column, cell in enumerate(cells) if (side := _side(cell))}
+        tickers = {column: cell for column, cell in enumerate(cells) if _is_heading(cell)}
+        if len(set(tickers.values())) > 1:
+            field, labels = _maturity_field(list(tickers.values())), tickers
+        elif len(set(sides.values())) > 1:
+            field, labels = "type", sides
+        else:
+            continue
+        dates = [column for column, name in fields.items() if name == "date"]
+        if len(dates) == len(labels):  # The ticker may stand above either column of its pair.
+            labels = dict(zip(dates, labels.values(), strict=True))
+        shared = {field for field in named if named.count(field) == 1} - {"price"}
+        return _Labels(
+            field,
+            {
+                column: (labels[max(at for at in labels if at <= column)], table.headers[column])
+                for column in fields
+                if column >= min(labels) and fields[column] not in shared
+            },
+        )
+    return None
+
+
+def _sides(table: Table, fields: dict[int, str]) -> _Labels | None:
+    """Find the columns of calls and of puts on either side of a chain's strikes."""
+    if "strike" not in fields.values() or "type" in fields.values():
+        return None
+    sides = {column: side for column in fields if (side := _side(table.headers[column]))}
+    columns = {column: (type_, rest or "price") for column, (type_, rest) in sides.items()}
+    return _Labels("type", columns) if columns else None
+
+
+def _strikes(table: Table, fields: dict[int, str]) -> _Labels | None:
+    """Find a grid of options with a row for each expiry and a column for each strike."""
+    known = set(fields.values())
+    if not known & {"expiry", "contract", "month"} or known & {"strike", "price", "bid"}:
+        return None
+    others = [column for column in fields if not fields[column]]
+    strikes = [column for column in others if read_price(table.headers[column])]
+    headers = [clean(table.headers[column]) for column in others]
+    captions = table.captions() if len(strikes) > 1 else []
+    if relative := next(filter(_NOT_STRIKES.search, headers + captions), None):
+        raise InputError(
+            f"{table.source} is a grid of options by delta or moneyness ({quoted(relative)}), "
+            "and only strikes are read. Head each column with its strike."
+        )
+    if len(strikes) < 2:
+        return None
+    if "underlying_price" not in known:
+        raise InputError(
+            f"{table.source} is a grid of options, expiries by strikes, which lacks the price of "
+            "each future. Add the columns 'underlying_price' and 'underlying_expiry'."
+        )
+    field = _grid_content(table, strikes, "type" in known)
+    return _Labels("strike", {column: (table.headers[column], field) for column in strikes})
+
+
+def _grid_content(table: Table, strikes: list[int], is_typed: bool) -> str:
+    cells = table.cells[:, strikes]
+    if any("%" in str(cell) for cell in cells.flat) or any(
+        map(_VOLATILITY.search, table.captions())
+    ):
+        return "implied_vol"
+    rows = [[min(one.by_mark.values()) for one in map(read_price, row) if one] for row in cells]
+    if all(max(row) < _STEEPEST_SMILE * min(row) for row in rows if row) and not is_typed:
+        table.note("The numbers in the grid were read as implied volatilities.")
+        return "implied_vol"
+    raise InputError(
+        f"{table.source} is a grid of options, and nothing says that it holds volatilities. If it "
+        "does, put a title such as 'Implied volatility' above it. Premiums need one option a row, "
+        f"with the columns type, {_LONG_OPTIONS}."
+    )
+
+
+def _maturities(table: Table, fields: dict[int, str]) -> _Labels | None:
+    """Find a wide curve, with a column for each contract or expiry."""
+    known = set(fields.values())
+    others = [column for column in fields if not fields[column]]
+    headings = [column for column in others if _is_heading(table.headers[column])]
+    if not headings or known & {"price", "bid"}:
+        return None
+    if "strike" in known:
+        lacking = "the futures' prices" if "date" in known else "the date and the futures' prices"
+        raise InputError(
+            f"{table.source} is a grid of options, strikes by expiries, which lacks {lacking}. "
+            f"Write one option a row, with the columns {_LONG_OPTIONS}; or one expiry a row, with "
+            "the first four of these and a column for each strike."
+        )
+    is_one_series = len(headings) == 1 and in_words(table.headers[headings[0]])
+    if known & MATURITY_FIELDS or is_one_series:
+        return None
     ignored = [column for column in others if column not in headings]
-    if "date" not in table and 0 in ignored:  # pandas leaves the header of an index blank.
-        table.fields["date"] = ignored.pop(0)
+    if "date" not in known and 0 in ignored:  # pandas leaves the header of an index blank.
+        table.headers[ignored.pop(0)] = "date"
     for column in ignored:
         if any(map(read_number, table.cells[:, column])):
             raise InputError(
                 f"{table.source} has one column per contract, but {quoted(table.headers[column])} "
                 "names no contract. Rename it like CLZ22, Dec-22 or 2022-11-21, or delete it."
             )
-    are_names = all(read_contract(table.headers[column]) for column in headings)
-    return _stacked(table, headings, "contract" if are_names else "expiry")
+    field = _maturity_field([table.headers[column] for column in headings])
+    return _Labels(field, {column: (table.headers[column], "price") for column in headings})
 
 
-def _stacked(table: Table, columns: list[int], field: str) -> Table:
-    """Return one row for each filled cell of `columns`, with its header as `field`."""
-    prices = []
-    for column in columns:  # Read here, so that an error names the column as the file does.
-        prices.append(replace(table, fields={"price": column}).numbers("price"))
-    rows, picks = np.nonzero(~np.isnan(np.column_stack(prices)))
-    if not len(rows):
-        raise InputError(f"{table.source} holds no prices. Export or save it again.")
-    kept = sorted(set(table.fields.values()))
-    narrow = replace(
-        table,
-        headers=[table.headers[column] for column in kept],
-        cells=table.cells[:, kept],
-        fields={name: kept.index(column) for name, column in table.fields.items()},
-    )
-    headers = np.array([table.headers[column] for column in columns], object)
-    added = {field: ("(header)", headers[picks]), "price": ("price", np.array(prices)[picks, rows])}
-    return _extended(narrow.select(rows), added)
+def _maturity_field(labels: list[Cell]) -> str:
+    return "contract" if all(map(read_contract, labels)) else "expiry"
 
 
-def _extended(table: Table, added: dict[str, tuple[str, np.ndarray]]) -> Table:
+def _stacked(table: Table, labels: _Labels) -> Table:
+    """Return a row for each label and row of the table, unless its cells are all blank."""
+    shared = [column for column in range(len(table.headers)) if column not in labels.columns]
+    own = {key(header): header for _, header in labels.columns.values()}
+    headers = [*(table.headers[column] for column in shared), *own.values(), labels.field]
+    blocks: list[tuple[Cell, dict[int, int]]] = []
+    for column, (label, header) in labels.columns.items():
+        place = len(shared) + list(own).index(key(header))
+        block = next((b for name, b in blocks if name == label and place not in b), None)
+        if block is None:
+            blocks.append((label, block := {}))
+        block[place] = column
+    cells = np.full((len(table), len(blocks), len(headers)), "", object)
+    origins = np.full(cells.shape[1:], "", object)
+    cells[..., : len(shared)] = table.cells[:, None, shared]
+    for number, (label, block) in enumerate(blocks):
+        cells[:, number, -1] = label
+        for place, column in block.items():
+            cells[:, number, place] = table.cells[:, column]
+            origins[number, place] = table.headers[column]
+    rows, picks = np.nonzero(~np.vectorize(is_blank)(cells[..., len(shared) : -1]).all(-1))
     return replace(
         table,
-        headers=table.headers + [header for header, _ in added.values()],
-        cells=np.column_stack([table.cells, *(cells for _, cells in added.values())]),
-        fields=table.fields | {name: len(table.headers) + i for i, name in enumerate(added)},
+        headers=headers,
+        cells=cells[rows, picks],
+        rows=table.rows[rows],
+        origins=origins[picks],
+        fields={},
     )

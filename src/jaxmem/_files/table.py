@@ -1,5 +1,6 @@
 """A table of raw cells whose columns are read as numbers, dates or words on request."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self, TypeVar
@@ -10,14 +11,24 @@ from numpy.typing import NDArray
 
 from jaxmem._errors import InputError
 from jaxmem._files import messages
-from jaxmem._files.cells import Date, clean, is_blank, read_date, read_number
-from jaxmem._files.grids import Cell
+from jaxmem._files.cells import (
+    Date,
+    Number,
+    clean,
+    is_blank,
+    read_date,
+    read_eighths,
+    read_number,
+    read_price,
+)
+from jaxmem._files.grids import Cell, Formula, Row
 from jaxmem._files.messages import option, quoted
 from jaxmem._market.quotes import Dates, Flags, Numbers
 
 T = TypeVar("T")
 
 _EVIDENCE_ROWS = 500
+_PRICE_FIELD = re.compile(r".*price|bid|ask|strike|realised")
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,8 @@ class Table:
         fields: The column of each field that was recognised.
         separator: That of a text file, else None.
         notes: What was assumed or set aside so far. Reading a column may add to them.
+        titles, remarks: The rows above the header, and the others that hold no data.
+        origins: If columns were stacked, the header that each cell had in the source.
     """
 
     source: str
@@ -55,6 +68,9 @@ class Table:
     separator: str | None = None
     fields: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    titles: list[Row] = field(default_factory=list)
+    remarks: list[Row] = field(default_factory=list)
+    origins: NDArray[np.object_] | None = None
 
     def __contains__(self, name: str) -> bool:
         return name in self.fields
@@ -64,7 +80,32 @@ class Table:
 
     def select(self, mask: NDArray[Any]) -> Self:
         """Return some of the rows. The notes stay shared."""
-        return replace(self, cells=self.cells[mask], rows=self.rows[mask])
+        origins = None if self.origins is None else self.origins[mask]
+        picked = {"cells": self.cells[mask], "rows": self.rows[mask], "origins": origins}
+        return replace(self, fields=dict(self.fields), **picked)
+
+    def with_field(self, name: str, cells: Any) -> Self:
+        """Return the table with other cells in a field, or with a new column for it."""
+        if name in self:
+            changed = self.cells.copy()
+            changed[:, self.fields[name]] = cells
+            return replace(self, cells=changed)
+        blank = np.full((len(self), 1), "", object)
+        return replace(
+            self,
+            headers=[*self.headers, name],
+            cells=np.hstack([self.cells, blank]),
+            fields=self.fields | {name: len(self.headers)},
+            origins=None if self.origins is None else np.hstack([self.origins, blank]),
+        ).with_field(name, cells)
+
+    def only(self, name: str, mask: Flags) -> Self:
+        """Return the table with a field left blank except where `mask` holds."""
+        return self.with_field(name, np.where(mask, self.cells[:, self.fields[name]], ""))
+
+    def captions(self) -> list[str]:
+        """Return the text of each title and remark."""
+        return [clean(" ".join(map(str, cells))) for _, cells in self.titles + self.remarks]
 
     def header(self, name: str) -> str:
         """Return the header of a field as the file has it."""
@@ -81,8 +122,10 @@ class Table:
 
     def error(self, name: str, position: int, problem: str) -> InputError:
         """Return an error about one cell: where it is, what it holds, then `problem`."""
+        origin = "" if self.origins is None else self.origins[position, self.fields[name]]
+        header = origin or self.header(name)
         return InputError(
-            f"{self.source}, row {self.rows[position]}, column {quoted(self.header(name))}: "
+            f"{self.source}, row {self.rows[position]}, column {quoted(header)}: "
             f"{quoted(self.cells[position, self.fields[name]])} {problem}"
         )
 
@@ -94,10 +137,26 @@ class Table:
     def require(self, name: str, reason: str) -> None:
         """Raise an error if a field has no column."""
         if name not in self:
-            raise InputError(
-                f"{self.source} has no {name!r} column, {reason}. Its columns are "
-                f"{self.header_list()}. Add one, or name it with {messages.column_option(name)}."
-            )
+            raise self.lacks(name, reason)
+
+    def lacks(self, name: str, reason: str) -> InputError:
+        """Return an error about a field that has no column."""
+        return InputError(
+            f"{self.source} has no {name!r} column, {reason}. Its columns are "
+            f"{self.header_list()}. Add one, or name it with {messages.column_option(name)}."
+        )
+
+    def without(self, mask: Flags, reason: str) -> Self:
+        """Return the other rows, with a note that those of `mask` have `reason`."""
+        self.leave_out(self.rows, mask, reason)
+        return self.select(~mask) if mask.any() else self
+
+    def leave_out(self, rows: NDArray[np.int64], mask: Flags, reason: str) -> None:
+        """Note that some of the `rows` are left out, or raise an error if all are."""
+        if mask.all():
+            raise InputError(f"{self.source}: every remaining row has {reason}. Check that column.")
+        if mask.any():
+            self.note(f"Left out {messages.rows(np.unique(rows[mask]))}, with {reason}.")
 
     def parsed(
         self, name: str, parse: Callable[[Cell], T | None]
@@ -106,6 +165,13 @@ class Table:
         if name not in self:
             return [None], np.zeros(len(self), np.intp)
         index, distinct = pd.factorize(self.cells[:, self.fields[name]])
+        for cell in distinct:
+            if isinstance(cell, Formula):
+                raise InputError(
+                    f"{self.source}, cell {cell.place} holds the formula {quoted(cell)} but no "
+                    "value for it. Open the workbook in a spreadsheet program and save it again, "
+                    "or type the value."
+                )
         return [None if is_blank(cell) else parse(cell) for cell in distinct], index
 
     def has(self, name: str, parse: Callable[[Cell], object] = lambda _: True) -> Flags:
@@ -126,9 +192,13 @@ class Table:
         self.refuse(name, unknown, f"is not a known {name.replace('_', ' ')}. {hint}")
         return np.array([meanings.get(text, default) for text in texts.tolist()])
 
-    def numbers(self, name: str) -> Numbers:
+    def numbers(self, name: str, parse: Callable[[Cell], Number | None] = read_number) -> Numbers:
         """Return a field as numbers; NaN where blank."""
-        values, index = self._strictly(name, read_number, "is not a finite number")
+        if _PRICE_FIELD.fullmatch(name):
+            parse = read_price
+            if self.has(name, read_eighths).any():
+                self.note("Prices were read in eighths: 451'4 or 451-4 is 451.5.")
+        values, index = self._strictly(name, parse, "is not a finite number")
         units = {value.unit for value in values if value and value.unit}
         if len(units) > 1:
             raise InputError(
@@ -163,7 +233,7 @@ class Table:
             return day_first
         order = self.options.day_first
         if order is None:
-            order = self._date_order([name, *related], dotted=spellings == {"dotted"})
+            order = self.date_order([name, *related], dotted=spellings == {"dotted"})
         if order is None:
             raise self.error(
                 name,
@@ -209,6 +279,13 @@ class Table:
                 f"If it separates thousands, pass {option('decimal', ',')}."
             )
             return "."
+        if self._shows_thousands(name, np.maximum(np.abs(point), np.abs(comma)), ambiguous):
+            mark, other = ",." if has_points else ".,"
+            self.note(
+                f"Column {quoted(self.header(name))} was read as whole numbers, with thousands "
+                f"separated. If it has decimals, pass {option('decimal', other)}."
+            )
+            return mark
         raise self.error(
             name,
             int(ambiguous.argmax()),
@@ -216,7 +293,15 @@ class Table:
             f"mark with {option('decimal', '.')} or {option('decimal', ',')}.",
         )
 
-    def _date_order(self, names: Iterable[str], dotted: bool) -> bool | None:
+    def _shows_thousands(self, name: str, sizes: Numbers, ambiguous: Flags) -> bool:
+        """Beside a whole 750, "2,000" is no decimal: that would be written "2", or "750,000"."""
+        whole = sizes[~ambiguous & (sizes > 0)]
+        are_alike = bool(len(whole) and np.median(sizes[ambiguous]) < 30 * np.median(whole))
+        if self.separator == ",":
+            return are_alike or name == "quantity"
+        return are_alike and bool((sizes[ambiguous] % 10 == 0).any())
+
+    def date_order(self, names: Iterable[str], dotted: bool) -> bool | None:
         """Return whether the day comes first, by the dates that can be read only one way."""
         dates: list[Date] = [
             date for name in names for date in self.parsed(name, read_date)[0] if date

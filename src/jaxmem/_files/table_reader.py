@@ -14,10 +14,19 @@ import pandas as pd
 
 from jaxmem._errors import InputError
 from jaxmem._files import messages
-from jaxmem._files.cells import clean, is_blank, read_date, read_number
-from jaxmem._files.grids import MAX_FILE_BYTES, Cell, Grid, Row, check_size, file_grids, frame_grid
-from jaxmem._files.headers import Schema
+from jaxmem._files.cells import clean, read_date, read_number
+from jaxmem._files.grids import (
+    MAX_FILE_BYTES,
+    Cell,
+    Formula,
+    Grid,
+    Row,
+    check_size,
+    file_grids,
+    frame_grid,
+)
 from jaxmem._files.messages import option, quoted
+from jaxmem._files.schema import Schema, key
 from jaxmem._files.table import Table, TableOptions
 from jaxmem._files.text import read_bytes
 from jaxmem._files.writing import PathLike
@@ -29,7 +38,7 @@ _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|average|mean)(:| .{0,12}
 
 
 class _Header(NamedTuple):
-    """A row that may be the header. `score` counts the columns it names, then all its cells."""
+    """A row that may be the header. `score` counts the columns it names, then its words."""
 
     score: tuple[int, int]
     number: int
@@ -38,19 +47,23 @@ class _Header(NamedTuple):
 
 
 def read_table(source: Source, schema: Schema, options: TableOptions) -> Table:
-    """Read the table of a file, stream or DataFrame, and recognise its columns."""
+    """Read the table of a file, stream or DataFrame, with no column given a meaning yet."""
     name, grids = _grids(source, options)
-    named = _named_columns(schema, options)
+    named = schema.named(options)
     header = _choose_header(name, grids, schema, set(named.values()))
     above: list[Row] = []
     body: list[Row] = []
     for number, cells in _filled_rows(header.grid):
         if number != header.number:
             (above if number < header.number else body).append((number, cells))
+    while body and _is_lower_header(body[0][1], header.cells, schema):
+        above.append((header.number, header.cells))
+        number, cells = body.pop(0)
+        header = header._replace(number=number, cells=cells)
     known = [
         column
         for column, cell in enumerate(header.cells)
-        if schema.field_of(cell) or schema.is_heading(cell) or _key(cell) in named.values()
+        if schema.field_of(cell, options) or schema.is_heading(cell)
     ]
     body, remarks = _split_remarks(body, header.cells, known, schema)
     if not body:
@@ -60,6 +73,7 @@ def read_table(source: Source, schema: Schema, options: TableOptions) -> Table:
     headers = header.cells + [""] * (cells.shape[1] - len(header.cells))
     numbers = np.array([number for number, _ in body])
     table = Table(name, headers, cells, numbers, options, header.grid.separator)
+    table.titles, table.remarks = above, remarks
     if header.grid.note:
         table.note(header.grid.note)
     if header.grid.sheet and len(grids) > 1:
@@ -67,7 +81,6 @@ def read_table(source: Source, schema: Schema, options: TableOptions) -> Table:
     if skipped := sorted(above + remarks):
         shown = (f"row {number} {quoted(' '.join(map(str, row)))}" for number, row in skipped)
         table.note(f"Skipped titles, totals and remarks: {messages.listed(shown, 5)}.")
-    _assign_fields(table, schema, named)
     return table
 
 
@@ -90,23 +103,11 @@ def _grids(source: Source, options: TableOptions) -> tuple[str, list[Grid]]:
     grids = file_grids(data, name, options.encoding)
     sheets = [grid.sheet for grid in grids if grid.sheet]
     if options.sheet is not None and sheets:
-        grids = [grid for grid in grids if _key(grid.sheet) == _key(options.sheet)]
+        grids = [grid for grid in grids if key(grid.sheet) == key(options.sheet)]
         if not grids:
             hint = messages.suggestion(str(options.sheet), sheets)
             raise InputError(f"{name} has no sheet {options.sheet!r}. {hint}")
     return name, grids
-
-
-def _key(text: Cell) -> str:
-    return clean(text).casefold()
-
-
-def _named_columns(schema: Schema, options: TableOptions) -> dict[str, str]:
-    for field in options.columns or {}:
-        if field not in schema.patterns:
-            hint = messages.suggestion(field, schema.patterns)
-            raise InputError(f"{field!r} is not a field that a column can be named for. {hint}")
-    return {field: _key(header) for field, header in (options.columns or {}).items()}
 
 
 def _filled_rows(grid: Grid) -> Iterator[Row]:
@@ -123,17 +124,15 @@ def _choose_header(name: str, grids: list[Grid], schema: Schema, named: set[str]
     def score(cells: list[Cell], above: list[_Header]) -> tuple[int, int]:
         check_size(name, 1, len(cells))
         filled = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
-        fields = {match[0] for cell in filled if (match := schema.field_of(cell))}
-        count = len(fields) + sum(
-            _key(cell) in named and not schema.field_of(cell) for cell in filled
-        )
+        fields = {match[0] for cell in filled if (match := schema.match(cell))}
+        count = len(fields) + sum(key(cell) in named and not schema.match(cell) for cell in filled)
         # Five-digit prices look like a spreadsheet's dates, which can head a wide curve.
         width = max(2, _width(cells))
         is_data = not count and any(row.score[0] and _width(row.cells) >= width for row in above)
         if not (is_data or any(read_number(c) and not schema.is_heading(c) for c in cells)):
             headings = sum(schema.is_heading(cell) for cell in cells)
             count += headings if headings > 1 else 0
-        return count, len(filled)
+        return count, sum(not read_date(cell) for cell in filled)
 
     best = []
     for grid in grids:
@@ -162,6 +161,19 @@ def _choose_header(name: str, grids: list[Grid], schema: Schema, named: set[str]
     return header
 
 
+def _is_data(cell: Cell, schema: Schema) -> bool:
+    is_formula = isinstance(cell, Formula)
+    return bool(is_formula or read_number(cell) or read_date(cell) or schema.is_value(cell))
+
+
+def _is_lower_header(cells: list[Cell], header: list[Cell], schema: Schema) -> bool:
+    """Whether a row names the columns of blocks, as "Date, PX_LAST" does under each ticker."""
+    fields, upper = ([m[0] for cell in row if (m := schema.match(cell))] for row in (cells, header))
+    heads_blocks = sum(map(schema.is_heading, header)) > 1 or len(set(upper)) < len(upper)
+    repeats = len(set(fields)) < len(fields) and cells != header
+    return heads_blocks and repeats and not any(_is_data(cell, schema) for cell in cells)
+
+
 def _split_remarks(
     body: list[Row], header: list[Cell], known: list[int], schema: Schema
 ) -> tuple[list[Row], list[Row]]:
@@ -169,7 +181,7 @@ def _split_remarks(
 
     def has_data(cells: list[Cell]) -> bool:
         values = (cells[column] for column in known if column < len(cells))
-        return any(read_number(cell) or read_date(cell) or schema.is_value(cell) for cell in values)
+        return any(_is_data(cell, schema) for cell in values)
 
     def is_dated(cell: Cell) -> bool:
         spelt = isinstance(cell, str) and not cell.isdigit()  # a total can look like a serial date
@@ -217,38 +229,3 @@ def _rectangle(name: str, header: _Header, body: list[Row]) -> np.ndarray:
     for position, (_, cells) in enumerate(body):
         array[position, : len(cells)] = cells[:width]
     return array
-
-
-def _assign_fields(table: Table, schema: Schema, named: dict[str, str]) -> None:
-    """Give each field the column named for it, or else the filled one with the best header."""
-    keys = [_key(header) for header in table.headers]
-    for field, key in named.items():
-        if key not in keys:
-            hint = messages.suggestion(key, map(clean, table.headers))
-            raise InputError(f"{table.source} has no column {key!r} to use as {field}. {hint}")
-        table.fields[field] = keys.index(key)
-    candidates: dict[str, list[tuple[bool, int, int]]] = {}
-    for column, header in enumerate(table.headers):
-        match = schema.field_of(header)
-        if match and match[0] not in named and column not in table.fields.values():
-            is_empty = all(map(is_blank, table.cells[:, column]))
-            candidates.setdefault(match[0], []).append((is_empty, match[1], column))
-    for field, found in candidates.items():
-        (_, rank, column), *rest = sorted(found)
-        table.fields[field] = column
-        others = [
-            (other_rank, quoted(table.headers[other]))
-            for is_empty, other_rank, other in rest
-            if not is_empty and not np.array_equal(table.cells[:, other], table.cells[:, column])
-        ]
-        chosen, rivals = table.header(field), messages.listed(name for _, name in others)
-        if others and others[0][0] == rank:
-            raise InputError(
-                f"{table.source}: the {field} could be in column {quoted(chosen)} or {rivals}. "
-                f"Choose with {messages.column_option(field, chosen)}."
-            )
-        if others:
-            table.note(
-                f"Took the {field} from column {quoted(chosen)}, not {rivals}. "
-                f"To change that, pass {messages.column_option(field)}."
-            )

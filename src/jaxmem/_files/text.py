@@ -20,6 +20,8 @@ _BYTE_ORDER_MARKS = (
 )
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE_BYTES = 100_000
+_WESTERN_SIGNS = "\xa0€£¥°§±·×²³«»„“”‘’–—…•©®™".encode("cp1252")
+_FOREIGN_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[^\x00-\x7f%s]{3}" % _WESTERN_SIGNS)
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
@@ -76,10 +78,10 @@ def _marked_encoding(data: bytes) -> str:
 
 
 def _guess(data: bytes) -> tuple[str, str]:
-    """Western text has lone accented letters; whole words of high bytes are another script."""
+    """Western text has signs and lone accented letters; words of high bytes are another script."""
     text = data.decode("utf-8", "surrogateescape")
     sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
-    if re.search(rb"[\x80-\xff]{3}", sample):
+    if _FOREIGN_WORD.search(sample):
         import charset_normalizer  # Slow to import, and seldom needed.
 
         best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
