@@ -63,7 +63,7 @@ class Program:
         self.lanes = objective.lanes
         self.traced = functools.partial(
             _scores,
-            (layout, structure, others, methods_of(template.tables())),
+            (layout, structure, others, methods_of(template)),
             jax.device_put(arrays),
         )
 

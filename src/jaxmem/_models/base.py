@@ -98,8 +98,8 @@ class AbstractModel(Table):
     def tables(self) -> Iterator[Table]:
         """The model itself, which holds the top-level parameters, and then each of its tables."""
         yield self
-        for name in self.__dataclass_fields__:  # `isinstance` is slow for an abstract class
-            if Table in type(table := getattr(self, name)).__mro__:
+        for field in dataclasses.fields(self):
+            if isinstance(table := getattr(self, field.name), Table):
                 yield table
 
     def domains(self) -> dict[str, Domain]:
@@ -138,8 +138,9 @@ class AbstractModel(Table):
         for section, fields in changes.items():
             top[section] = dataclasses.replace(getattr(self, section), **fields)
         model = dataclasses.replace(self, **top)
-        named = {*parameters, "noise.scale"}
-        warn_of_percentages({name: x for name, x in model.parameters().items() if name in named})
+        if named := parameters.keys() & {"rate.initial", "noise.diffusion"}:
+            own = model.parameters()
+            warn_of_percentages({name: own[name] for name in own.keys() & {*named, "noise.scale"}})
         return model
 
     def _conditions(self, measure: Measure, horizon: Any) -> Iterator[Rule]:

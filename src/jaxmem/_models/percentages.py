@@ -22,12 +22,13 @@ _SIZES = {
 
 def percentages(values: Mapping[str, Any]) -> list[str]:
     """A message for each named value that looks like a percentage."""
-    scales = {"noise.diffusion": np.min(values.get("noise.scale", 1.0))}
+    scales = {"noise.diffusion": np.min(values["noise.scale"])} if "noise.scale" in values else {}
     return [
         f"{name} is {value:g}, which is {100 * value:g}% a year. For {value:g}%, "
         f"give {value / 100:g}."
         for name, size in _SIZES.items()
-        if (given := np.asarray(values.get(name))).ndim == 0
+        if name in values
+        and (given := np.asarray(values[name])).ndim == 0
         and given.dtype.kind in "fiu"
         and size <= abs(value := float(given)) * scales.get(name, 1.0) < np.inf
     ]

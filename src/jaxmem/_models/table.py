@@ -4,7 +4,7 @@ files, Greeks and calibration all read that declaration."""
 import copy
 import dataclasses
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import equinox as eqx
@@ -139,13 +139,16 @@ class Methods(tuple):
     """What the methods of a user's tables compute now, as a pytree with no leaves."""
 
 
-def methods_of(tables: Iterable[Table]) -> Methods:
+def methods_of(*owners: Table) -> Methods:
     """An argument that makes `jit` compile again once a user's methods compute otherwise."""
 
     def key(table: Table) -> Hashable:
         arrays, rest = eqx.partition(table, eqx.is_inexact_array)
         return Recording(lambda arrays: eqx.combine(arrays, rest).computed(), arrays).key()
 
+    # Every price call comes here, and `isinstance` is slow for an abstract class.
+    parts = (part for owner in owners for part in (owner, *vars(owner).values()))
+    tables = (part for part in parts if Table in type(part).__mro__)
     return Methods(key(each) for each in tables if not type(each).__module__.startswith("jaxmem."))
 
 

@@ -34,9 +34,7 @@ def expected_spot(model: AbstractModel, times: Any) -> Array:
     if times.size == 0:
         return jnp.zeros(times.shape)
     log_mean, _ = _accurate(
-        functools.partial(
-            _log_means, model.unpinned().undated(), methods_of(model.tables()), times.ravel()
-        )
+        functools.partial(_log_means, model.unpinned().undated(), methods_of(model), times.ravel())
     )
     return jnp.exp(log_mean).reshape(times.shape) * pin_factor(model, times) - model.offset
 
@@ -77,7 +75,7 @@ def future_exponents(model: AbstractModel, times: Array, expiries: Array) -> tup
 
     X is the state of the model's system under Q; under P, the leading states are the same.
     """
-    plain = model.unpinned().undated(), methods_of(model.tables())
+    plain = model.unpinned().undated(), methods_of(model)
     level, loadings = _accurate(functools.partial(_future_exponents, *plain, times, expiries))
     return level + jnp.log(pin_factor(model, expiries)), loadings
 

@@ -67,7 +67,7 @@ def run(
             results = jax.tree.map(lambda x: x.astype(np.float32), results)
         return jax.tree.map(on_device, results), status, job.method
 
-    packed = Packed.of(model.undated(), methods_of(model.tables()))
+    packed = Packed.of(model.undated(), methods_of(model))
     return on_automatic_axes(valued, packed, contract)
 
 

@@ -115,7 +115,7 @@ class Simulation:
             _check_scale(model, scale)
         self.model, self.times, self.grid = model, times, _grid(times, steps)
         self._settings: tuple[Measure, bool] = measure, bool(density)
-        self._scale, self._methods = scale, methods_of(model.tables())
+        self._scale, self._methods = scale, methods_of(model)
         self._pins = pin_factor(model, times), *_discount_pins(model, times)
         self._judged = False
 

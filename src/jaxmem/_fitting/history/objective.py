@@ -153,9 +153,7 @@ class HistoryObjective(Objective):
     def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
         source: _Source = self.source.value
         plain, hidden = model.unpinned().undated(), cast(HistoryObjective, without_hosts(self))
-        result, ready, series = jax.device_get(
-            _outputs(hidden, plain, nuisance, methods_of(model.tables()))
-        )
+        result, ready, series = jax.device_get(_outputs(hidden, plain, nuisance, methods_of(model)))
         quotes, offset = source.quotes, np.asarray(model.offset)
         residual = result.residual[self.places]
         forecast = np.where(self.places[0] > 0, result.forecast[self.places], np.nan)

@@ -48,7 +48,7 @@ def resolvent(kernel: Kernel | KernelMatrix, times: Any) -> Resolvent:
             "kernel must be a jm.Kernel, or a square nested list of them with None for zero. "
             "For a function of time, use jm.StateSpaceKernel.from_function."
         )
-    return _resolvent(kernel, times, methods_of(filter(None, itertools.chain(*kernel))))
+    return _resolvent(kernel, times, methods_of(*filter(None, itertools.chain(*kernel))))
 
 
 def _is_square(rows: Any) -> bool:
