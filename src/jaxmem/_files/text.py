@@ -21,7 +21,6 @@ _BYTE_ORDER_MARKS = (
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE_BYTES = 100_000
 _WESTERN_SIGNS = "\xa0€£¥°§±·×²³«»„“”‘’–—…•©®™".encode("cp1252")
-_FOREIGN_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[^\x00-\x7f%s]{3}" % _WESTERN_SIGNS)
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
@@ -81,7 +80,8 @@ def _guess(data: bytes) -> tuple[str, str]:
     """Western text has signs and lone accented letters; words of high bytes are another script."""
     text = data.decode("utf-8", "surrogateescape")
     sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
-    if _FOREIGN_WORD.search(sample):
+    runs = re.findall(rb"[\x80-\xff]{3,}", sample)
+    if any(len(run.translate(None, _WESTERN_SIGNS)) > 1 for run in runs):
         import charset_normalizer  # Slow to import, and seldom needed.
 
         best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
