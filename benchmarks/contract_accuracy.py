@@ -14,12 +14,12 @@ import numpy as np
 from scipy.stats import norm
 
 import jaxmem as jm
-from jaxmem._engine.increments import Loading, nodes_on
-from jaxmem._engine.quadrature import Mesh
 from jaxmem._engine.resolution import FAST
-from jaxmem._pricing.fixings import loading_on
+from jaxmem._engine.riccati.increments import Loading, nodes_on
+from jaxmem._engine.riccati.quadrature import Mesh
+from jaxmem._pricing.averages.fixings import loading_on
 from jaxmem._pricing.market import Market
-from jaxmem._pricing.simulated_value import controlled
+from jaxmem._pricing.simulated.valuation import controlled
 
 TODAY = "2025-01-02"
 PERIODS = {"month": ("2025-07-01", "2025-07-31"), "year": ("2025-02-01", "2026-01-31")}

@@ -34,8 +34,8 @@ def models() -> dict[str, jm.Model]:
     return {
         "Merton": jm.merton(100.0, 0.3, intensity=2.0, mean=-0.05, std=0.15, rate=0.03),
         "NIG": jm.Model(100.0, jumps=nig, rate=jm.Rate(0.03)),
-        "Two factors, tilted Merton": jm.load_model(REFERENCE / "core_two_factor.toml"),
-        "The same with memory in prices": jm.load_model(REFERENCE / "memory_premium.toml"),
+        "Two factors, tilted Merton": jm.load_model(REFERENCE / "core/core_two_factor.toml"),
+        "The same with memory in prices": jm.load_model(REFERENCE / "memory/memory_premium.toml"),
     }
 
 
@@ -142,7 +142,7 @@ def books() -> None:
 def command() -> None:
     plain, memory = (
         ["price", *(str(REFERENCE / f"{name}.{kind}") for kind in ("toml", "csv"))]
-        for name in ("core_two_factor", "memory_premium")
+        for name in ("core/core_two_factor", "memory/memory_premium")
     )
     commands = {
         "--help": ["--help"],

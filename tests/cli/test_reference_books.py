@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-BOOKS = sorted((Path(__file__).parents[1] / "reference").glob("*.csv"))
+BOOKS = sorted((Path(__file__).parents[1] / "reference").rglob("*.csv"))
 
 
 @pytest.mark.parametrize("book", BOOKS, ids=lambda path: path.stem)

@@ -15,8 +15,8 @@ import jaxmem as jm
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmem.JaxmemWarning")
 
-INPUTS = Path(__file__).parent / "inputs"
-NAMES = sorted(path.stem for path in INPUTS.glob("*.csv") if ".right" not in path.name)
+INPUTS = {path.name: path for path in (Path(__file__).parent / "inputs").glob("*/*")}
+NAMES = sorted(path.stem for path in INPUTS.values() if path.suffixes == [".csv"])
 MESSAGES = {
     "daily_forward_curve": "in the future.*no history.*valuation date",
     "eia_contracts_no_product": "nearby contract.*product=",
@@ -32,7 +32,7 @@ SAVINGS = {
 
 
 def saved(name, saving):
-    data = (INPUTS / f"{name}.csv").read_bytes()
+    data = INPUTS[f"{name}.csv"].read_bytes()
     if saving is None:
         return io.BytesIO(data)
     separator, encoding, case = saving
@@ -66,14 +66,14 @@ def test_a_file_gives_its_right_reading_or_names_the_cause(name, saving):
         with pytest.raises(jm.InputError, match=MESSAGES[name]):
             read(name, saved(name, saving))
         return
-    right = pd.read_csv(INPUTS / f"{name}.right.csv")
+    right = pd.read_csv(INPUTS[f"{name}.right.csv"])
     found = read(name, saved(name, saving))
     pd.testing.assert_frame_equal(comparable(found, right), comparable(right, right), rtol=1e-10)
 
 
 def test_a_formula_without_a_value_is_no_quantity_of_one():
     with pytest.raises(jm.InputError, match=r"cell F2 holds the formula '=-2\*1000' but no value"):
-        jm.read_book(INPUTS / "book_formula_without_value.xlsx")
+        jm.read_book(INPUTS["book_formula_without_value.xlsx"])
 
 
 @pytest.mark.parametrize(
@@ -89,4 +89,4 @@ def test_a_formula_without_a_value_is_no_quantity_of_one():
     ],
 )
 def test_what_was_assumed_is_noted(name, note):
-    assert note in " ".join(jm.read_quotes(INPUTS / f"{name}.csv").notes)
+    assert note in " ".join(jm.read_quotes(INPUTS[f"{name}.csv"]).notes)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxmem as jm
-from jaxmem._files.csv_output import to_csv
+from jaxmem._files.tables.csv_output import to_csv
 from jaxmem._files.writing import write_file, write_folder
 
 

@@ -6,7 +6,7 @@ from fitting.simulated import TIMES, calibrate, curve, log_futures, two_factor
 from numpy import exp
 
 import jaxmem as jm
-from jaxmem._fitting import optimiser
+from jaxmem._fitting.optimise import descent as optimiser
 
 QUOTES = curve(exp(log_futures(two_factor().parameters(), TIMES)))
 BACKTRACKING = optax.lbfgs(linesearch=optax.scale_by_backtracking_linesearch(30))

@@ -14,17 +14,17 @@ import optax
 from jaxmem._api.fit import Fit
 from jaxmem._api.progress import ProgressBar
 from jaxmem._errors import InputError, JaxmemWarning
-from jaxmem._files.model_reader import load_model
-from jaxmem._files.quote_file import read_quotes
+from jaxmem._files.models.reader import load_model
+from jaxmem._files.quotes.reader import read_quotes
 from jaxmem._files.rates import read_rate
-from jaxmem._fitting.data import Data, sort_quotes
 from jaxmem._fitting.fit import fit
-from jaxmem._fitting.names import read_names
 from jaxmem._fitting.objective import Request
-from jaxmem._fitting.option_screen import parity_rate
-from jaxmem._fitting.plan import conformed, on_date
-from jaxmem._fitting.search import Effort
-from jaxmem._fitting.verdicts import assumption_warnings
+from jaxmem._fitting.optimise.search import Effort
+from jaxmem._fitting.options.screen import parity_rate
+from jaxmem._fitting.parameters.names import read_names
+from jaxmem._fitting.quotes.checking import Data, sort_quotes
+from jaxmem._fitting.setup import conformed, on_date
+from jaxmem._fitting.uncertainty.verdicts import assumption_warnings
 from jaxmem._market.quotes import Quotes
 from jaxmem._models.base import AbstractModel
 from jaxmem._numerics.arrays import as_floats, require_float64

@@ -11,17 +11,17 @@ import pandas as pd
 from jax import Array
 
 from jaxmem._errors import InputError, JaxmemWarning
-from jaxmem._files.csv_output import to_csv
 from jaxmem._files.fit_file import fit_json, parameters_of, residual_table
-from jaxmem._files.model_writer import model_text
+from jaxmem._files.models.writer import model_text
+from jaxmem._files.tables.csv_output import to_csv
 from jaxmem._files.writing import PathLike, write_folder
+from jaxmem._fitting.optimise.search import Solution
 from jaxmem._fitting.result import Comparison, Estimate, Result
-from jaxmem._fitting.search import Solution
-from jaxmem._fitting.sensitivity import quote_sensitivities
-from jaxmem._fitting.uncertainty import Uncertainty
+from jaxmem._fitting.uncertainty.covariance import Uncertainty
+from jaxmem._fitting.uncertainty.sensitivity import quote_sensitivities
 from jaxmem._models.base import AbstractModel
 from jaxmem._pricing.price import price
-from jaxmem._pricing.risk import Position, checked_positions, quantities_for
+from jaxmem._pricing.risk.totals import Position, checked_positions, quantities_for
 from jaxmem._report.summary import Summary, summary_of
 
 if TYPE_CHECKING:

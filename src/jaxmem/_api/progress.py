@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from tqdm import tqdm
 
-from jaxmem._fitting.loss import Point
+from jaxmem._fitting.optimise.loss import Point
 
 
 class ProgressBar:

@@ -75,7 +75,7 @@ def calibrate(quote_files: tuple[Path, ...], output: Path, **options: Any) -> No
     """
     protect_inputs([output / "residuals.csv"], quote_files)
     start_jax()
-    from jaxmem._files.quote_file import read_quotes
+    from jaxmem._files.quotes.reader import read_quotes
 
     reading = {name: options.pop(name) for name in _READING}
     quotes = [read_quotes(path, **reading) for path in quote_files]

@@ -34,7 +34,7 @@ def demo(output: Path) -> None:
     start_jax()
     from jaxmem._api.calibrate import calibrate
     from jaxmem._cli.tables import aligned, save_table
-    from jaxmem._files.book_pricing import GREEKS, PROBLEM, price_book
+    from jaxmem._files.books.pricing import GREEKS, PROBLEM, price_book
     from jaxmem._files.writing import write_folder
 
     write_folder(output, inputs)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxmem._errors import PricingError
-from jaxmem._files.csv_output import to_csv
+from jaxmem._files.tables.csv_output import to_csv
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _PATHS_DRAWN = 5

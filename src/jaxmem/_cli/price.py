@@ -73,12 +73,12 @@ def price(
     protect_inputs([output], [model_file, book_file, fixings])
     start_jax()
     from jaxmem._cli.tables import print_table, save_table
-    from jaxmem._files.book_file import read_book
-    from jaxmem._files.book_periods import Periods
-    from jaxmem._files.book_pricing import PROBLEM, book_results, joined
-    from jaxmem._files.book_totals import risk_table
-    from jaxmem._files.model_reader import load_model
-    from jaxmem._files.quote_file import read_quotes
+    from jaxmem._files.books.periods import Periods
+    from jaxmem._files.books.pricing import PROBLEM, book_results, joined
+    from jaxmem._files.books.reader import read_book
+    from jaxmem._files.books.totals import risk_table
+    from jaxmem._files.models.reader import load_model
+    from jaxmem._files.quotes.reader import read_quotes
 
     model = load_model(model_file)
     book = read_book(book_file, date=model.valuation_date, **reading)

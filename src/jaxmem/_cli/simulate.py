@@ -50,9 +50,9 @@ def simulate(model_file: Path, horizon: str, points: int, output: Path, **settin
 
     from jaxmem._cli.path_files import path_files
     from jaxmem._contracts.base import LONGEST
-    from jaxmem._files.model_reader import load_model
+    from jaxmem._files.models.reader import load_model
     from jaxmem._files.writing import write_folder
-    from jaxmem._pricing import simulation
+    from jaxmem._pricing.simulated import simulation
 
     model = load_model(model_file)
     try:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 import pandas as pd
 
-from jaxmem._files.csv_output import to_csv
+from jaxmem._files.tables.csv_output import to_csv
 from jaxmem._files.writing import write_file
 
 _TERMINAL_ROWS = 200
@@ -17,7 +17,7 @@ _TERMINAL_ROWS = 200
 def save_table(frame: pd.DataFrame, path: Path) -> None:
     """Write a workbook if the name ends in .xlsx, else CSV."""
     if path.suffix.lower() == ".xlsx":
-        from jaxmem._files.excel_output import to_xlsx
+        from jaxmem._files.tables.excel_output import to_xlsx
 
         write_file(path, to_xlsx(frame))
     else:

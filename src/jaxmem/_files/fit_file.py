@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxmem._fitting.parameters.vector import parameter_of
+from jaxmem._fitting.quotes.rows import stacked
 from jaxmem._fitting.result import Estimate, Result
-from jaxmem._fitting.rows import stacked
-from jaxmem._fitting.vector import parameter_of
 
 _STATUSES = ("not_identified", "fitted", "at_bound", "fixed")  # a list takes the first it has
 

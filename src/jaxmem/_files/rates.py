@@ -5,7 +5,7 @@ import warnings
 from decimal import Decimal, InvalidOperation
 
 from jaxmem._errors import InputError, JaxmemWarning
-from jaxmem._models.percentages import RATE
+from jaxmem._models.parameters.percentages import RATE
 
 _MAY_BE_PERCENT = 0.15
 

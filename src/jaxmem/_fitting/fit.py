@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from jaxmem._errors import InputError
-from jaxmem._fitting import blame, verdicts
-from jaxmem._fitting.data import Data
-from jaxmem._fitting.least_squares import rmse
 from jaxmem._fitting.objective import Findings, Request
-from jaxmem._fitting.plan import joint_setup, objectives_for
+from jaxmem._fitting.optimise import blame
+from jaxmem._fitting.optimise.least_squares import rmse
+from jaxmem._fitting.optimise.search import Effort, Solution, UnpriceableStart, assess, pose, search
+from jaxmem._fitting.parameters.vector import Layout
+from jaxmem._fitting.quotes.checking import Data
+from jaxmem._fitting.quotes.rows import stacked
 from jaxmem._fitting.result import FILTERED, Comparison, Estimate, Result
-from jaxmem._fitting.rows import stacked
-from jaxmem._fitting.search import Effort, Solution, UnpriceableStart, assess, pose, search
-from jaxmem._fitting.uncertainty import Uncertainty
-from jaxmem._fitting.vector import Layout
+from jaxmem._fitting.setup import joint_setup, objectives_for
+from jaxmem._fitting.uncertainty import verdicts
+from jaxmem._fitting.uncertainty.covariance import Uncertainty
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.percentages import percentages
+from jaxmem._models.parameters.percentages import percentages
 
 
 def _finish(solution: Solution) -> list[Findings]:

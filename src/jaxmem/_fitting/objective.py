@@ -25,7 +25,7 @@ import numpy as np
 from jax import Array
 
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.table import Domain
+from jaxmem._models.parameters.table import Domain
 
 Values = Mapping[str, Any]
 Columns = dict[str, np.ndarray]

@@ -12,11 +12,11 @@ from jax import Array
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._models.carma import CarmaModel
-from jaxmem._models.coefficients import delayed, is_timed
 from jaxmem._models.history import memory_step
 from jaxmem._models.model import Model, xi_of
-from jaxmem._models.percentages import warn_of_percentages
-from jaxmem._models.table import replaced
+from jaxmem._models.parameters.coefficients import delayed, is_timed
+from jaxmem._models.parameters.percentages import warn_of_percentages
+from jaxmem._models.parameters.table import replaced
 from jaxmem._numerics.arrays import as_floats, frozen, is_traced, require_float64
 
 _Model = TypeVar("_Model", bound=AbstractModel)

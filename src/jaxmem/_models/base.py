@@ -15,11 +15,20 @@ from jax import Array
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._market.quotes import as_dates, years
-from jaxmem._models.coefficients import Steps
-from jaxmem._models.curve import Curve
-from jaxmem._models.percentages import warn_of_percentages
-from jaxmem._models.sections import Rate, Season
-from jaxmem._models.table import Domain, Floats, Rule, Table, enforce, parameter, replaced
+from jaxmem._models.parameters.coefficients import Steps
+from jaxmem._models.parameters.percentages import warn_of_percentages
+from jaxmem._models.parameters.table import (
+    Domain,
+    Floats,
+    Rule,
+    Table,
+    enforce,
+    parameter,
+    replaced,
+)
+from jaxmem._models.tables.curve import Curve
+from jaxmem._models.tables.rate import Rate
+from jaxmem._models.tables.season import Season
 from jaxmem._numerics.arrays import as_floats, is_traced
 
 Measure = Literal["P", "Q"]

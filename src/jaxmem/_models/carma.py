@@ -11,8 +11,8 @@ from jaxmem._engine.driver import Driver
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, Measure
-from jaxmem._models.coefficients import knots_in, value_at, variation_of
-from jaxmem._models.table import REQUIRED, Floats, Rule, Table, parameter, replaced
+from jaxmem._models.parameters.coefficients import knots_in, value_at, variation_of
+from jaxmem._models.parameters.table import REQUIRED, Floats, Rule, Table, parameter, replaced
 
 
 class Carma(Table):

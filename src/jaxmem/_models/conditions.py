@@ -9,8 +9,8 @@ import numpy as np
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
-from jaxmem._models.coefficients import Coefficient, TimeFunction, timed_in, value_at
 from jaxmem._models.model import Model
+from jaxmem._models.parameters.coefficients import Coefficient, TimeFunction, timed_in, value_at
 from jaxmem._numerics.arrays import require_float64
 
 

@@ -12,11 +12,12 @@ from jaxmem._engine.driver import Driver
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, Measure
-from jaxmem._models.coefficients import knots_in, value_at, variation_of
 from jaxmem._models.kernels.base import Kernel, Realisation
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.sections import Noise, Premium
-from jaxmem._models.table import REQUIRED, Floats, Rule, parameter, replaced
+from jaxmem._models.parameters.coefficients import knots_in, value_at, variation_of
+from jaxmem._models.parameters.table import REQUIRED, Floats, Rule, parameter, replaced
+from jaxmem._models.tables.noise import Noise
+from jaxmem._models.tables.premium import Premium
 from jaxmem._numerics.arrays import as_floats, frozen
 
 

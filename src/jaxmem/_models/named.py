@@ -5,8 +5,10 @@ from typing import Any
 from jaxmem._errors import InputError
 from jaxmem._models.laws.merton import MertonJumps
 from jaxmem._models.model import Model
-from jaxmem._models.percentages import warn_of_percentages
-from jaxmem._models.sections import Noise, Premium, Rate
+from jaxmem._models.parameters.percentages import warn_of_percentages
+from jaxmem._models.tables.noise import Noise
+from jaxmem._models.tables.premium import Premium
+from jaxmem._models.tables.rate import Rate
 from jaxmem._numerics.arrays import array_module, is_traced
 
 

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmem._engine.resolution import Resolution
-from jaxmem._engine.transform import Estimate, Transform
+from jaxmem._engine.riccati.transform import Estimate, Transform
 from jaxmem._models.base import AbstractModel, Measure
-from jaxmem._models.curve import Curve
+from jaxmem._models.tables.curve import Curve
 
 
 class Market:

@@ -13,14 +13,14 @@ from jax.typing import DTypeLike
 from jaxmem._contracts.base import Contract
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, require_model
-from jaxmem._models.table import methods_of
+from jaxmem._models.parameters.table import methods_of
 from jaxmem._numerics.arrays import on_device, require_float64
 from jaxmem._numerics.packing import Packed
-from jaxmem._pricing.books import raise_for, run_book
-from jaxmem._pricing.devices import automatic, on_automatic_axes
+from jaxmem._pricing.batches.books import raise_for, run_book
+from jaxmem._pricing.batches.devices import automatic, on_automatic_axes
+from jaxmem._pricing.batches.preparation import prepare
+from jaxmem._pricing.batches.sweep import Job, Outcome, prices
 from jaxmem._pricing.method import Method
-from jaxmem._pricing.preparation import prepare
-from jaxmem._pricing.sweep import Job, Outcome, prices
 
 
 class Valuation(eqx.Module):

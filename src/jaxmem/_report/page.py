@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmem._fitting.result import Result
-from jaxmem._fitting.verdicts import assumption_warnings
+from jaxmem._fitting.uncertainty.verdicts import assumption_warnings
 from jaxmem._report.figures import picture, plots_of
 from jaxmem._report.summary import headline, memory_verdict, metric_rows, parameter_rows
 

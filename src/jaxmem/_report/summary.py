@@ -5,7 +5,7 @@ import textwrap
 from typing import NamedTuple
 
 from jaxmem._fitting.result import FILTERED, Result
-from jaxmem._fitting.verdicts import CLEAR_GAIN, assumption_warnings
+from jaxmem._fitting.uncertainty.verdicts import CLEAR_GAIN, assumption_warnings
 
 _WIDTH = 96
 _NOTHING = 5e-6  # a filter's error in prices that it follows exactly, as it does one a date

@@ -11,7 +11,10 @@ from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
 from jaxmem._models.kernels.power import PowerKernel
 from jaxmem._models.model import Model
-from jaxmem._models.sections import Noise, Premium, Rate, Season
+from jaxmem._models.tables.noise import Noise
+from jaxmem._models.tables.premium import Premium
+from jaxmem._models.tables.rate import Rate
+from jaxmem._models.tables.season import Season
 
 # Real fits end near one of these: alpha, and the kernel's strength as a share of the speed.
 _KERNELS = ((0.5, 1.0), (0.9, 1.2))

@@ -22,8 +22,8 @@ from jaxmem._fitting.history.transition import Transition, transitions
 from jaxmem._fitting.history.volatility import Realised, model_volatility
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
-from jaxmem._models.coefficients import is_timed
-from jaxmem._models.table import replaced
+from jaxmem._models.parameters.coefficients import is_timed
+from jaxmem._models.parameters.table import replaced
 
 PRIOR_DEVIATION = 3.0  # of each factor on the first date
 _RIDGE = 1e-13  # lets a date have fewer quotes than there are factors

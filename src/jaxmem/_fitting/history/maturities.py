@@ -8,8 +8,8 @@ from jax import Array
 from numpy.polynomial import chebyshev
 
 from jaxmem._engine.resolution import FAST
+from jaxmem._engine.riccati.transform import Transform
 from jaxmem._engine.system import LinearSystem
-from jaxmem._engine.transform import Transform
 from jaxmem._market.quotes import Numbers
 from jaxmem._numerics.chebyshev import COUNT, POINTS, TO_SERIES
 

@@ -24,7 +24,6 @@ from jaxmem._fitting.history.volatility import (
     realised_in,
     volatility_warnings,
 )
-from jaxmem._fitting.least_squares import rmse
 from jaxmem._fitting.objective import (
     Columns,
     Findings,
@@ -40,11 +39,12 @@ from jaxmem._fitting.objective import (
     Volatilities,
     without_hosts,
 )
-from jaxmem._fitting.rows import stacked
+from jaxmem._fitting.optimise.least_squares import rmse
+from jaxmem._fitting.quotes.rows import stacked
 from jaxmem._market.quotes import Numbers
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.model import Model
-from jaxmem._models.table import Methods, methods_of, replaced
+from jaxmem._models.parameters.table import Methods, methods_of, replaced
 
 ERROR = "error.std"
 _ERROR_LIMITS = (1e-5, 3.0)

@@ -5,9 +5,9 @@ from jax import Array
 
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
-from jaxmem._models.coefficients import value_at
 from jaxmem._models.model import Model
-from jaxmem._models.table import replaced
+from jaxmem._models.parameters.coefficients import value_at
+from jaxmem._models.parameters.table import replaced
 
 
 def in_state(model: AbstractModel, state: Array) -> AbstractModel:

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from jax import Array
 
-from jaxmem._models.table import Table
+from jaxmem._models.parameters.table import Table
 
 
 class Realisation(NamedTuple):

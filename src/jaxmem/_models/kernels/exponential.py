@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from jaxmem._errors import InputError
 from jaxmem._models.kernels.base import Kernel, Realisation
-from jaxmem._models.table import Floats, parameter
+from jaxmem._models.parameters.table import Floats, parameter
 
 
 class ExponentialKernel(Kernel):

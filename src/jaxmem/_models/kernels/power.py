@@ -12,7 +12,7 @@ from jaxmem._models.kernels.base import Kernel, Realisation
 from jaxmem._models.kernels.mittag_leffler import mittag_leffler
 from jaxmem._models.kernels.power_mixture import RATES, mixture
 from jaxmem._models.kernels.resolvent import Resolvent, as_lags
-from jaxmem._models.table import REQUIRED, Floats, parameter
+from jaxmem._models.parameters.table import REQUIRED, Floats, parameter
 
 
 class PowerKernel(Kernel):

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxmem._errors import InputError
 from jaxmem._models.kernels.base import Kernel
-from jaxmem._models.table import Methods, methods_of
+from jaxmem._models.parameters.table import Methods, methods_of
 from jaxmem._numerics.arrays import as_floats, is_traced, require_float64
 from jaxmem._numerics.matrix_exponential import expm
 

@@ -10,7 +10,7 @@ from scipy import linalg
 from jaxmem._errors import InputError
 from jaxmem._models.kernels import exponential_fit as fitting
 from jaxmem._models.kernels.base import Kernel, Realisation
-from jaxmem._models.table import Floats, parameter
+from jaxmem._models.parameters.table import Floats, parameter
 
 
 class StateSpaceKernel(Kernel):

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxmem._errors import InputError
-from jaxmem._models.table import Table, Timed, parameter
+from jaxmem._models.parameters.table import Table, Timed, parameter
 
 
 class Jumps(Table):

@@ -7,7 +7,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.table import Floats, parameter
+from jaxmem._models.parameters.table import Floats, parameter
 from jaxmem._numerics.elementary import exprel, log1p
 
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.table import Floats, Rule, parameter
+from jaxmem._models.parameters.table import Floats, Rule, parameter
 from jaxmem._numerics.elementary import sqrt
 
 

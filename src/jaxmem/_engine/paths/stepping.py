@@ -1,0 +1,259 @@
+"""Paths of a linear system.
+
+Each step freezes the coefficients at its midpoint and solves the system exactly, with the step's
+shock spread evenly over it. That is stable however stiff the states are, and its bias is of second
+order in the step.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmem._engine.paths.jump_sampler import (
+    Draws,
+    JumpTable,
+    Moments,
+    Scale,
+    StepJumps,
+    TabulatedLaw,
+    jump_table,
+)
+from jaxmem._engine.system import LinearSystem
+from jaxmem._numerics.matrix_exponential import expm
+
+_LEVELS = 12
+
+
+class ScaleProcess(NamedTuple):
+    """A random χ in place of the system's own, which must then be 1."""
+
+    initial: Any  # the state of every path, paths first
+    step: Callable[[Array, Array, Array, Any, Array], Any]  # key, t, dt, state, log spot
+    value: Callable[[Any], Array]  # χ from the state, within the bounds
+    lower: Array
+    upper: Array
+    drift_slope: Callable[[LinearSystem, Array], Array]  # the derivative of the drift in χ
+
+
+class Sample(NamedTuple):
+    """Paths at the times asked for. Time is the first axis and the path the second."""
+
+    state: Array
+    rate_integral: Array
+    scale: Array
+    log_density: Array  # of the target measure, or 0
+    score: Array  # the log-likelihood of the jumps, for derivatives in their rates
+
+
+class Diagnosis(NamedTuple):
+    """Whether the law could be sampled, and roughly the relative bias of the time steps."""
+
+    consistent: Array
+    bias: Array
+
+
+def sample_paths(
+    system: LinearSystem,
+    times: Array,
+    grid: Array,
+    key: Array,
+    paths: int,
+    target: LinearSystem | None = None,
+    random_scale: ScaleProcess | None = None,
+) -> tuple[Sample, Diagnosis]:
+    """Simulate up to the last of the increasing `times`, stepping at them and at the `grid`.
+
+    `target` is the same model under another measure, whose density is then computed too.
+    """
+    law = system.driver.law
+    table = None if law is None else jump_table(cast(TabulatedLaw, law))
+    ends = jnp.sort(jnp.concatenate([grid, times, jnp.clip(system.knots, 0.0, times[-1])]))
+    starts = jnp.concatenate([jnp.zeros(1), ends[:-1]])
+
+    def scale_now(t: Array, hidden: Any) -> Array:
+        value = system.driver.scale(t) if random_scale is None else random_scale.value(hidden)
+        return jnp.broadcast_to(value, paths)
+
+    def advance(now: Sample, hidden: Any, start: Array, end: Array, key: Array) -> Any:
+        t, dt = (start + end) / 2, end - start
+        key, scale_key = jax.random.split(key)
+        if random_scale is None:
+            level = system.driver.scale(t[None])
+            scale = Scale(level, level, jnp.ones((1, 1)))
+        else:
+            scale = _interpolated(random_scale.value(hidden), random_scale)
+        move = _Move(system, target, random_scale, t, dt)
+        after, errors = _step(now, move, _Shock(system, table, scale, t, dt), target, key)
+        if random_scale is not None:
+            level = system.amplitude(end) * (after.state @ system.price_weights)
+            hidden = random_scale.step(scale_key, start, dt, hidden, system.log_level(end) + level)
+        return after._replace(scale=scale_now(end, hidden)), hidden, errors
+
+    def step(carry: tuple[Sample, Any, Sample], row: tuple[Array, ...]) -> Any:
+        (now, hidden, saved), (start, end, slot, key) = carry, row
+        now, hidden, errors = lax.cond(
+            end > start,
+            lambda: advance(now, hidden, start, end, key),
+            lambda: (now, hidden, jnp.zeros(4)),
+        )
+        return (now, hidden, jax.tree.map(lambda s, x: s.at[slot].set(x), saved, now)), errors
+
+    hidden = None if random_scale is None else random_scale.initial
+    zeros = jnp.zeros(paths)
+    state = jnp.broadcast_to(system.initial, (paths, system.initial.size))
+    first = Sample(state, zeros, scale_now(jnp.zeros(()), hidden), zeros, zeros)
+    saved = jax.tree.map(lambda x: jnp.zeros((times.size, *x.shape)), first)
+    # A step's key counts only steps of some length, so a needless knot changes no draw.
+    keys = jax.vmap(lambda index: jax.random.fold_in(key, index))(jnp.cumsum(ends > starts))
+    rows = starts, ends, jnp.searchsorted(times, ends), keys
+    (_, _, saved), errors = lax.scan(jax.checkpoint(step), (first, hidden, saved), rows)
+    consistent = jnp.array(True) if table is None else table.consistent
+    return saved, Diagnosis(consistent, _bias(lax.stop_gradient(errors)))
+
+
+def _drift_gap(
+    system: LinearSystem, target: LinearSystem, random_scale: ScaleProcess | None, t: Array
+) -> Array:
+    """The row that gives (dZ of `system` - dZ of `target`) / dt from (X, 1, χ - 1)."""
+    size = system.initial.size
+    shock = _padded(system.shock(t), size)
+    gap = _drift_rows(target, random_scale, t, size) - _drift_rows(system, random_scale, t, size)
+    return shock @ gap / (shock @ shock)
+
+
+def price_of_risk(
+    system: LinearSystem,
+    target: LinearSystem,
+    random_scale: ScaleProcess | None,
+    t: Array,
+    state: Array,
+    scale: Array,
+) -> Array:
+    """φ on each path at one time: dW + φ dt is Brownian under the risk-neutral `target`."""
+    driver, gap = system.driver, _drift_gap(system, target, random_scale, t)
+    volatility = driver.diffusion * scale
+    excess = volatility**2 / 2 - state @ gap[:-2] - gap[-2] - gap[-1] * (scale - 1)
+    if driver.law is not None and not target.driver.tilted:
+        zero = jnp.zeros(1, complex)
+        at_zero, mean = jax.jvp(driver.law.exponent, (zero,), (zero + 1,))
+        convexity = driver.law.exponent(scale + 0j) - at_zero - scale * mean
+        excess += driver.activity(t) * convexity.real
+    return excess / volatility
+
+
+def _padded(vector: Array, size: int) -> Array:
+    return jnp.pad(vector, (0, size - vector.size))
+
+
+def _drift_rows(
+    system: LinearSystem, random_scale: ScaleProcess | None, t: Array, size: int
+) -> Array:
+    """The drift of X as a matrix that acts on (X, 1, χ - 1)."""
+    slope = jnp.zeros(0) if random_scale is None else random_scale.drift_slope(system, t)
+    matrix = jnp.pad(system.matrix(t), (0, size - system.initial.size))
+    return jnp.column_stack([matrix, _padded(system.drift(t), size), _padded(slope, size)])
+
+
+def _interpolated(values: Array, process: ScaleProcess) -> Scale:
+    """Chebyshev interpolation between the bounds of χ."""
+    nodes = np.polynomial.chebyshev.chebpts2(_LEVELS)
+    middle, half = (process.upper + process.lower) / 2, (process.upper - process.lower) / 2
+    x = (values - middle) / half
+    polynomials = [jnp.ones_like(x), x]
+    for _ in range(_LEVELS - 2):
+        polynomials.append(2 * x * polynomials[-1] - polynomials[-2])
+    to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, _LEVELS - 1))
+    return Scale(values, middle + half * nodes, jnp.stack(polynomials, axis=1) @ to_series)
+
+
+class _Move:
+    """The linear map from (X, 1, χ - 1, ΔZ, ΔW') to (X, ∫r, ∫drift gap) one step later."""
+
+    def __init__(
+        self,
+        system: LinearSystem,
+        target: LinearSystem | None,
+        random_scale: ScaleProcess | None,
+        t: Array,
+        dt: Array,
+    ) -> None:
+        size = system.initial.size
+        gap = jnp.zeros(size + 2) if target is None else _drift_gap(system, target, random_scale, t)
+        rate = _padded(system.rate_weights, size + 2)
+        drift = jnp.vstack([_drift_rows(system, random_scale, t, size), rate, gap]) * dt
+        shock, noise = _padded(system.shock(t), size + 2), _padded(system.noise(t), size + 2)
+        rows = [drift[:, :size], jnp.zeros((size + 2, 2)), drift[:, size:], shock, noise]
+        flow = expm(jnp.pad(jnp.column_stack(rows), ((0, 4), (0, 0))))[: size + 2]
+        self.states, self.inputs = flow[:, :size], flow[:, size + 2 :]
+        self.dt, self.gap_per_shock = dt, self.inputs[-1, 2]
+        weights = system.price_weights
+        self.fading = weights @ (self.inputs[:size, 2] - shock[:size]) / jnp.abs(weights).max()
+
+    def __call__(self, state: Array, scale: Array, shock: Array, noise: Array) -> Array:
+        constant, *loadings = self.inputs.T
+        forced = sum(
+            x[:, None] * row for x, row in zip((scale - 1, shock, noise), loadings, strict=True)
+        )
+        return state @ self.states.T + constant + forced
+
+
+class _Shock:
+    """The parts of ΔZ over one step: a normal, the large jumps, and the drift that offsets them."""
+
+    def __init__(
+        self, system: LinearSystem, table: JumpTable | None, scale: Scale, t: Array, dt: Array
+    ) -> None:
+        self.driver, self.scale, self.jumps = system.driver, scale.values, None
+        self.brownian = (self.driver.diffusion * scale.values) ** 2 * dt
+        if table is not None:
+            self.jumps = StepJumps(table, self.driver.activity(t) * dt, scale, self.driver.tilted)
+
+    def law(self, tilted: bool, risk_neutral: bool) -> tuple[Moments, Array, Array]:
+        """The jumps' moments, the normal's variance and the offset, under one measure."""
+        moments = Moments(*jnp.zeros((7, 1))) if self.jumps is None else self.jumps.moments(tilted)
+        variance = jnp.maximum(self.brownian + moments.variance, 1e-60)
+        return moments, variance, moments.growth + variance / 2 if risk_neutral else moments.mean
+
+    def draw(self, key: Array, paths: int) -> Draws:
+        return Draws(*jnp.zeros((3, 1))) if self.jumps is None else self.jumps.draw(key, paths)
+
+
+def _step(
+    now: Sample, move: _Move, shock: _Shock, target: LinearSystem | None, key: Array
+) -> tuple[Sample, Array]:
+    paths = len(now.state)
+    normal_key, jump_key = jax.random.split(key)
+    normal, noise = jax.random.normal(normal_key, (2, paths))
+    moments, variance, offset = shock.law(shock.driver.tilted, shock.driver.risk_neutral)
+    jumps = shock.draw(jump_key, paths)
+    smooth = jnp.sqrt(variance) * normal - offset
+    moved = move(now.state, shock.scale, smooth + jumps.total, noise * jnp.sqrt(move.dt))
+    log_density = now.log_density
+    if target is not None:
+        # The exact likelihood ratio of the step: the target sees the same jumps and a normal that
+        # is shifted by the drift gap. That gap depends on the normal, hence the Jacobian.
+        theirs, their_variance, their_offset = shock.law(target.driver.tilted, True)
+        shifted = smooth - moved[:, -1] + their_offset
+        log_density += (normal**2 - shifted**2 / their_variance) / 2
+        log_density += jnp.log(jnp.sqrt(variance / their_variance) * abs(1 - move.gap_per_shock))
+        if target.driver.tilted:
+            log_density += jumps.log_tilt - (theirs.number - moments.number)
+    after = now._replace(
+        state=moved[:, :-2],
+        rate_integral=now.rate_integral + moved[:, -2],
+        log_density=log_density,
+        score=now.score + jumps.log_rate - moments.number,
+    )
+    total = (variance + moments.large_variance).mean()
+    return after, jnp.stack([move.fading, total, moments.third.mean(), moments.fourth.mean()])
+
+
+def _bias(errors: Array) -> Array:
+    """The variance lost within steps, plus Edgeworth terms for the jumps taken as normal."""
+    fading, (variance, third, fourth) = errors[:, 0], errors[:, 1:].sum(0)
+    variance = jnp.maximum(variance, 1e-30)
+    return (fading**2).max() / 3 + abs(third) / variance**1.5 / 12 + fourth / variance**2 / 24

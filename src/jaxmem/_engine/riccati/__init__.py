@@ -1,0 +1,1 @@
+"""The Riccati equations, and the expectations that they give."""

@@ -1,0 +1,73 @@
+"""The driver's increments on a flat list of time nodes, for laws that need more than one price."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmem._engine.riccati.quadrature import Mesh
+from jaxmem._engine.riccati.transform import Transform
+from jaxmem._engine.tilt import JumpCumulant
+
+_NEAR, _FAR = 0.02, 0.5  # imaginary steps that give the jumps' moments without leaving the strip
+
+
+class Loading(NamedTuple):
+    """The random part of a log price, ∫ shock dZ + ∫ noise dW', with the nodes as last axis."""
+
+    shock: Array
+    noise: Array
+
+
+class Nodes(NamedTuple):
+    """The driver at each node, under the measure whose numeraire is a bond.
+
+    All but `scale` and `offset` are multiplied by the node's weight in time.
+    """
+
+    length: Array
+    brownian: Array  # the variance of the Brownian part
+    activity: Array
+    scale: Array
+    offset: Array  # the bond's loading on Z, which tilts the jumps
+    base: Array  # the jumps' cumulant at `offset`, not weighted
+    mean: Array  # its slope there, not weighted
+    second: Array  # the jumps' second and fourth cumulants
+    fourth: Array
+
+    def covariance(self, a: Loading, b: Loading, *, jumps: bool = True) -> Array:
+        """Each node's share of the covariance of two log prices."""
+        variance = self.brownian + self.second if jumps else self.brownian
+        return variance * a.shock * b.shock + self.length * a.noise * b.noise
+
+    def spread(self, loading: Loading) -> Array:
+        """A deviation that counts heavy tails too, for sizing grids."""
+        fourth = jnp.abs(self.fourth * loading.shock**4).sum()
+        return lax.stop_gradient(jnp.sqrt(self.covariance(loading, loading).sum() + fourth**0.5))
+
+    def jump_cumulant(self, jumps: JumpCumulant | None, w: Array) -> Array:
+        """Each node's share of the cumulant of its centred jumps at w."""
+        if jumps is None:
+            return jnp.zeros_like(w)
+        return self.activity * (jumps(w + self.offset, self.scale) - self.base - w * self.mean)
+
+    def convexity(self, jumps: JumpCumulant | None, loading: Loading) -> Array:
+        """Each node's share of log E[exp X] for the centred log price X."""
+        brownian = self.covariance(loading, loading, jumps=False)
+        return brownian / 2 + self.jump_cumulant(jumps, loading.shock)
+
+
+def nodes_on(transform: Transform, mesh: Mesh, bond_shock: Array) -> Nodes:
+    """The driver on a mesh of any shape, given the loading on Z of the discount factor."""
+    driver, times, length = transform.system.driver, mesh.times.ravel(), mesh.weights.ravel()
+    zero = jnp.zeros_like(times)
+    offset = bond_shock.ravel() if transform.system.random_rate else zero
+    scale, activity = driver.scale(times) + zero, length * driver.activity(times)
+    common = (length, length * driver.variance(times), activity, scale, offset)
+    if transform.jumps is None:
+        return Nodes(*common, zero, zero, zero, zero)
+    base, near, far = transform.jumps(offset + 1j * np.array([[0], [_NEAR], [_FAR]]), scale)
+    second = 2 * (base - near).real / _NEAR**2
+    fourth = 24 * ((far - base).real + second * _FAR**2 / 2) / _FAR**4
+    return Nodes(*common, base.real, near.imag / _NEAR, activity * second, activity * fourth)

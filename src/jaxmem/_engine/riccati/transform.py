@@ -1,0 +1,146 @@
+"""The Riccati equation for φ: futures, bonds, and the law of a future at an option's expiry.
+
+All of them are time integrals of the driver's cumulant K at the loadings of `riccati`. Functions
+here take one maturity; vmap them.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmem._engine.resolution import Resolution
+from jaxmem._engine.riccati.loadings import solve_riccati
+from jaxmem._engine.riccati.quadrature import Mesh, integral, time_mesh
+from jaxmem._engine.system import LinearSystem
+from jaxmem._engine.tilt import JumpCumulant
+from jaxmem._numerics.arrays import short_sum
+
+
+class Estimate(NamedTuple):
+    """A logarithm, its absolute error, and whether the expectation behind it is finite."""
+
+    value: Array
+    error: Array
+    finite: Array
+
+    def plus(self, other: "Estimate", sign: Array | float = 1.0) -> "Estimate":
+        """This estimate plus a multiple of another."""
+        error = self.error + lax.stop_gradient(abs(sign)) * other.error
+        return Estimate(self.value + sign * other.value, error, self.finite & other.finite)
+
+
+class Exposure(NamedTuple):
+    """A log price as start + ∫ drift ds + ∫ shock dZ + ∫ noise dW', on the times of a mesh."""
+
+    shock: Array
+    noise: Array
+    drift: Array
+    start: Array
+    error: Array
+
+    def plus(self, other: "Exposure") -> "Exposure":
+        """The exposure of the sum of two log prices."""
+        return Exposure(*(a + b for a, b in zip(self, other, strict=True)))
+
+    def on(self, panels: slice) -> "Exposure":
+        """The part on some of the mesh's panels."""
+        shock, noise, drift = self.shock[panels], self.noise[panels], self.drift[panels]
+        return self._replace(shock=shock, noise=noise, drift=drift)
+
+
+class Transform:
+    """Expectations under one system, for maturities up to `horizon`."""
+
+    def __init__(self, system: LinearSystem, horizon: Array, resolution: Resolution) -> None:
+        self.system, self.resolution = system, resolution
+        self.riccati = solve_riccati(system, horizon, resolution)
+        driver = system.driver
+        self.jumps = (
+            None if driver.law is None else JumpCumulant(driver.law, driver.tilted, resolution.tilt)
+        )
+        driven = system.shock(horizon).size
+        speeds = jnp.diagonal(jax.vmap(system.matrix)(jnp.array([0, horizon])), 0, 1, 2)
+        remembers = system.initial.size > driven
+        self._speed = jnp.abs(speeds[:, :driven]).max() + 2 * remembers
+        # A power kernel leaves a fractional power in the loadings, which takes more nodes.
+        self._nodes = resolution._replace(order=max(resolution.order, 16 * remembers))
+
+    def mesh(self, start: Array | float, end: Array) -> Mesh:
+        """Nodes for an integral over [start, end]."""
+        start = jnp.asarray(start, end.dtype)
+        return time_mesh(start, end, self.system.knots, self._speed, self._nodes)
+
+    def exposures(self, times: Array, maturity: Array) -> tuple[Exposure, Exposure]:
+        """Those of log S(maturity) and of the log discount factor to then.
+
+        `times` are the nodes of meshes that reach up to the maturity, in any order and shape.
+        """
+        system, flat = self.system, times.ravel()
+        driven, initial, error = self.riccati.loadings(flat, maturity)
+        inputs = [jax.vmap(f)(flat)[..., None] for f in (system.shock, system.noise, system.drift)]
+        parts = [short_sum(driven * each, 1).reshape(*times.shape, 2) for each in inputs] + [
+            initial
+        ]
+        price = [system.amplitude(maturity) * part[..., 0] for part in parts]
+        price[-1] += system.log_level(maturity)
+        discount = [part[..., 1] for part in parts]
+        return Exposure(*price, error=error), Exposure(*discount, error=error)
+
+    def cumulant(self, times: Array, w: Array) -> Array:
+        """K_t(w) a year, for real w in the shape of `times`."""
+        driver = self.system.driver
+        total = 0.5 * driver.variance(times) * w * (w - driver.risk_neutral)
+        if self.jumps is None:
+            return total
+        scale = driver.scale(times)
+        at = self.jumps(jnp.stack([w, jnp.zeros_like(w), jnp.ones_like(w)]), scale).real
+        slope = at[2] - at[1] if driver.risk_neutral else self.jumps.slope(0 * w, scale).real
+        return total + driver.activity(times) * (at[0] - at[1] - w * slope)
+
+    def _jump_checks(self, mesh: Mesh, shock: Array, jumps: JumpCumulant) -> tuple[Array, Array]:
+        """The error from the tilt's rule, and whether every loading has a finite cumulant."""
+        driver = self.system.driver
+        scale, shock = driver.scale(mesh.times), lax.stop_gradient(shock)
+        # The mesh has no node at its ends, where the loading is often largest.
+        ends = 1.25 * shock[:, (0, -1)] - 0.25 * shock[:, (1, -2)]
+        low = jnp.minimum(ends.min(1, keepdims=True), shock).clip(max=0)
+        high = jnp.maximum(ends.max(1, keepdims=True), shock).clip(min=driver.risk_neutral * 1.0)
+        idle = mesh.weights * driver.activity(mesh.times) == 0
+
+        def within(bounds: tuple[Array, Array]) -> Array:
+            return (idle | ((bounds[0] < low) & (high < bounds[1]))).all()
+
+        probes = jumps.error(jnp.stack([low.min(), high.max()]), scale.max()).sum()
+        error = probes * (mesh.weights * driver.activity(mesh.times) * (high - low)).sum()
+        usable = within(jumps.usable_range(scale))
+        return jnp.where(usable, error, jnp.inf), within(jumps.finite_range(scale))
+
+    def log_mean(self, mesh: Mesh, exposure: Exposure, random: bool = True) -> Estimate:
+        """log E[exp(x)] for the log price x with this exposure. `random=False` skips the shocks."""
+        rate, error, finite = exposure.drift, jnp.zeros(()), jnp.ones((), bool)
+        if random:
+            rate = rate + self.cumulant(mesh.times, exposure.shock) + 0.5 * exposure.noise**2
+            if self.jumps is not None:
+                error, finite = self._jump_checks(mesh, exposure.shock, self.jumps)
+        terms = mesh.weights * rate
+        size = 1 + jnp.abs(exposure.start) + jnp.abs(terms).sum()
+        total, slack = integral(terms)
+        error += slack + size * (exposure.error + 8 * jnp.finfo(size).eps)
+        return Estimate(exposure.start + total, lax.stop_gradient(error), finite)
+
+    def convexity(self, mesh: Mesh, price: Exposure, discount: Exposure) -> Estimate:
+        """log(E[price × discount] / E[price] E[discount]) over a mesh; 0 for a certain rate."""
+        if not self.system.random_rate:
+            return Estimate(jnp.zeros(()), jnp.zeros(()), jnp.ones((), bool))
+        three = jax.tree.map(lambda *x: jnp.stack(x), price.plus(discount), price, discount)
+        value, error, finite = jax.vmap(lambda each: self.log_mean(mesh, each))(three)
+        return Estimate(value[0] - value[1] - value[2], error.sum(), finite.all())
+
+    def log_prices(self, maturity: Array) -> tuple[Estimate, Estimate, Estimate]:
+        """The logs of the future E[S], of the bond, and of the forward over the future."""
+        mesh = self.mesh(0.0, maturity)
+        price, discount = self.exposures(mesh.times, maturity)
+        bond = self.log_mean(mesh, discount, self.system.random_rate)
+        return self.log_mean(mesh, price), bond, self.convexity(mesh, price, discount)

@@ -1,0 +1,1 @@
+"""Reading and pricing books of contracts."""

@@ -1,0 +1,170 @@
+"""Pricing a book, row by row."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxmem._contracts.base import Contract
+from jaxmem._contracts.vanilla import Option
+from jaxmem._errors import JaxmemWarning
+from jaxmem._files.books.contracts import groups
+from jaxmem._files.books.periods import Periods
+from jaxmem._files.books.reader import read_book
+from jaxmem._files.tables.finding import Source
+from jaxmem._market.quotes import SpotQuotes
+from jaxmem._models.base import AbstractModel, require_model
+from jaxmem._pricing.price import Valuation, evaluate
+from jaxmem._pricing.risk import greeks as sensitivities
+from jaxmem._pricing.risk.implied import has_volatility, volatility_of
+from jaxmem._pricing.simulated.valuation import evaluate_monte_carlo
+from jaxmem._pricing.status import Status
+
+GREEKS = ("delta", "gamma", "vega", "theta")
+PROBLEM = "pricing_error"
+
+
+def price_book(
+    model: AbstractModel,
+    book: Source,
+    *,
+    greeks: bool = False,
+    monte_carlo: int | None = None,
+    seed: int = 0,
+    time_zone: str = "UTC",
+    holidays: Any = (),
+    fixings: SpotQuotes | Source | None = None,
+) -> pd.DataFrame:
+    """Return a book with the price of one unit of each contract.
+
+    The new columns are `model_price`, `implied_vol`, `method` and `pricing_error`, and with a
+    `quantity`, `position_value`. A row that cannot be priced is left blank, and `pricing_error`
+    says why.
+
+    Args:
+        model: Any model. It needs a `valuation_date` if the book has dates.
+        book: A DataFrame or a file; see `read_book`.
+        greeks: Add `delta`, `gamma`, `vega`, `theta` and `d_<parameter>`, as `jm.greeks` does.
+        monte_carlo: A number of paths: price by simulation, and add `std_error`.
+        seed: That of the simulation.
+        time_zone: Whose hours weigh the days of delivery, in rows that name none.
+        holidays: Weekdays on which an average takes no fixing.
+        fixings: A spot history, for periods that have begun and have no `realised` average.
+    """
+    require_model(model)
+    parsed = read_book(book, date=model.valuation_date)
+    periods = Periods.of(time_zone, holidays, fixings)
+    results = book_results(model, parsed, periods, greeks, monte_carlo, seed)
+    if isinstance(book, pd.DataFrame):
+        results = results.reindex(range(len(book))).fillna({PROBLEM: "The row is no contract"})
+        return joined(book, results)
+    return joined(parsed, results)
+
+
+def book_results(
+    model: AbstractModel,
+    book: pd.DataFrame,
+    periods: Periods,
+    greeks: bool,
+    monte_carlo: int | None,
+    seed: int,
+) -> pd.DataFrame:
+    """Return the columns that pricing adds to a book from `read_book`."""
+    model.check()
+    names = ["model_price", *["std_error"] * (monte_carlo is not None), "implied_vol", "method"]
+    names += [*(_greek_names(model) if greeks else ()), PROBLEM]
+    columns = {name: np.full(len(book), np.nan) for name in names}
+    columns |= {name: np.full(len(book), "", object) for name in ("method", PROBLEM)}
+    for positions, contract, problem in groups(model, book, periods):
+        found: dict[str, Any] = {PROBLEM: problem}
+        if contract is not None:
+            if monte_carlo is None:
+                valuation = evaluate(model, _on_future(contract))
+            else:
+                valuation = evaluate_monte_carlo(model, contract, paths=monte_carlo, seed=seed)
+            found = _columns(model, contract, valuation, greeks)
+        for name in found.keys() & columns.keys():
+            columns[name][positions] = found[name]
+    results = pd.DataFrame(columns, index=book.index)
+    if "quantity" in book:
+        results.insert(1, "position_value", quantities(book) * columns["model_price"])
+    return results
+
+
+def quantities(book: pd.DataFrame) -> np.ndarray:
+    """Return the number of units of each row; 1 where none is given."""
+    return book["quantity"].fillna(1.0).to_numpy() if "quantity" in book else np.ones(len(book))
+
+
+def joined(book: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """Return the book and the results side by side, renaming any column that both have."""
+    renamed = {}
+    for name in book.columns.intersection(results.columns):
+        renamed[name] = f"input_{name}"
+        while renamed[name] in book.columns:
+            renamed[name] = f"input_{renamed[name]}"
+    if renamed:
+        warnings.warn(
+            f"The book's own columns {', '.join(renamed)} were renamed with 'input_' in front, "
+            "as the results have those names.",
+            JaxmemWarning,
+            stacklevel=3,
+        )
+    return pd.concat([book.rename(columns=renamed), results.set_axis(book.index)], axis=1)
+
+
+def _greek_names(model: AbstractModel) -> list[str]:
+    parameters = {name: np.asarray(value)[None] for name, value in model.parameters().items()}
+    return [*GREEKS, *_parameter_columns(parameters)]
+
+
+def _parameter_columns(derivatives: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Return one column for each parameter, or for each entry of a list or of steps."""
+    columns = {}
+    for name, values in derivatives.items():
+        values = np.asarray(values)
+        if values.ndim == 1:
+            columns[f"d_{name}"] = values
+        else:
+            columns |= {f"d_{name}[{i}]": column for i, column in enumerate(values.T)}
+    return columns
+
+
+def _columns(
+    model: AbstractModel, contract: Contract, valuation: Valuation, greeks: bool
+) -> dict[str, Any]:
+    status = np.asarray(valuation.status)
+    found: dict[str, Any] = {
+        "model_price": valuation.value,
+        "std_error": valuation.error,
+        "method": np.where(status == 0, valuation.method, ""),
+    }
+    if has_volatility(contract):
+        found["implied_vol"] = volatility_of(valuation, contract, model.offset).value
+    if greeks:
+        result = sensitivities.greeks(model, contract, strict=False)
+        found |= {name: getattr(result, name) for name in GREEKS}
+        found |= _parameter_columns(result.parameters)
+        status = np.where(status == 0, result.status, status)
+    return found | {PROBLEM: _reasons(status, contract, model)}
+
+
+def _on_future(contract: Contract) -> Contract:
+    """An option on the spot has the price of one on the future that expires with it.
+
+    Pricing both kinds as the second saves tracing and compiling a program.
+    """
+    if (
+        isinstance(contract, Option)
+        and contract.underlying_expiry is contract.underlying_price is None
+    ):
+        return Option(contract.strike, contract.expiry, contract.expiry, contract.is_call)
+    return contract
+
+
+def _reasons(status: np.ndarray, contract: Contract, model: AbstractModel) -> np.ndarray:
+    reasons = np.array([code.reason for code in Status], object)[status]
+    for holds, message in reversed(contract.conditions(model.offset)):
+        reasons[~np.broadcast_to(holds, status.shape)] = message
+    return reasons

@@ -1,0 +1,167 @@
+"""Reading a book of contracts."""
+
+import datetime
+import re
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from jaxmem._files import messages
+from jaxmem._files.books.times import read_times, with_dates_for_names
+from jaxmem._files.quotes.dating import read_day
+from jaxmem._files.tables.cells import clean
+from jaxmem._files.tables.finding import Source, read_table
+from jaxmem._files.tables.headers import BOOK_HEADERS, OPTION_TYPES
+from jaxmem._files.tables.raw_rows import Formula
+from jaxmem._files.tables.schema import Schema, normalised
+from jaxmem._files.tables.table import Table, TableOptions
+from jaxmem._market.products.registry import find_product, known_products
+
+NUMBER_COLUMNS = ("strike", "underlying_price", "second_price", "realised", "quantity")
+TEXT_COLUMNS = ("time_zone", "front_month")
+
+# Desks' own headers for what a field says. They may mean something else, so they are only noted.
+_HINTS = {
+    "quantity": "position|lots|volume|size|contracts|units",
+    "underlying_expiry": "underlying(contract|symbol)?|contract(code|month)?|futures?",
+    "style": "exercise(type)?",
+}
+_SIDES = {"buy", "sell", "b", "s", "long", "short"}
+_AS_WRITTEN = np.frompyfunc(lambda cell: str(cell) if isinstance(cell, Formula) else cell, 1, 1)
+
+
+def _as_they_are(*words: str) -> dict[str, str]:
+    return {word: word for word in words}
+
+
+WORD_COLUMNS = {
+    "type": _as_they_are("future", "forward", "bond", "swap")
+    | OPTION_TYPES
+    | {"futures": "future"},
+    "underlying_type": _as_they_are("future", "forward") | {"futures": "future"},
+    "style": _as_they_are("european", "american", "asian", "spread"),
+    "fixing_days": _as_they_are("business", "calendar"),
+}
+
+_SCHEMA = Schema(
+    BOOK_HEADERS,
+    example="type,expiry,strike",
+    is_value=lambda cell: clean(cell).lower() in WORD_COLUMNS["type"],
+    on_request=("period",),
+)
+
+
+def read_book(
+    source: Source,
+    *,
+    date: str | datetime.date | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    day_first: bool | None = None,
+) -> pd.DataFrame:
+    """Read a book, one contract a row. The options are those of `read_quotes`.
+
+    Args:
+        date: The day from which a code's year counts, as in CLZ4; today by default.
+
+    Returns:
+        The book, indexed by its rows in the source. The columns that describe contracts have
+        their standard names and hold numbers, dates and standard words. Others are untouched.
+
+    Raises:
+        InputError: If the source is unreadable or ambiguous, or a cell makes no sense.
+    """
+    table = read_table(source, _SCHEMA, TableOptions(columns, sheet, encoding, decimal, day_first))
+    _SCHEMA.assign(table).require("type", "which says what each contract is")
+    if not table.has("delivery_start").any():
+        _SCHEMA.claim(table, "period")
+    day = read_day(datetime.date.today() if date is None else date)
+    table = with_dates_for_names(table, day, table.words("type", WORD_COLUMNS["type"]))
+    table.fields.pop("period", None)  # It passes through, as a label for the row.
+    if "delivery_end" not in table:
+        table.require("expiry", "which says when each contract matures")
+    names = {column: name for name, column in table.fields.items()}
+    kept = {}
+    for column, header in enumerate(table.headers):
+        if column in names:
+            kept[column] = _parsed(table, names[column])
+            _note_missing_marks(table, names[column])
+        elif clean(header) or any(map(clean, table.cells[:, column])):
+            kept[column] = _AS_WRITTEN(table.cells[:, column])
+            names[column] = f"input_{header}" if header in table else header
+            _note_near_miss(table, clean(header))
+            _note_unused(table, column)
+    _note_quoted_underlying(table)
+    book = pd.DataFrame(kept, index=pd.Index(table.rows))
+    book.columns = [names[column] for column in kept]
+    messages.announce(table.source, table.notes)
+    return book
+
+
+def _parsed(table: Table, name: str) -> np.ndarray:
+    if name in WORD_COLUMNS:
+        return table.words(name, WORD_COLUMNS[name])
+    if name == "front_month":
+        return _products(table, name)
+    if name in TEXT_COLUMNS:
+        return table.texts(name)
+    if name in NUMBER_COLUMNS:
+        return table.numbers(name)
+    dates, years = read_times(table, name)
+    if np.isnat(dates).all():
+        return years
+    return np.where(np.isnan(years), dates.astype(object), years)
+
+
+def _products(table: Table, name: str) -> np.ndarray:
+    symbols = messages.listed((product.symbol for product in known_products()), 25)
+    products, index = table.parsed(name, lambda cell: find_product(clean(cell)))
+    found = np.array([product.symbol if product else "" for product in products])[index]
+    table.refuse(name, table.has(name) & (found == ""), f"is not a known product: {symbols}.")
+    return found
+
+
+def _note_missing_marks(table: Table, name: str) -> None:
+    """A failed look-up such as #N/A would otherwise take the column's default unseen."""
+    blank = ~table.has(name)
+    marked = [bool(clean(cell).strip("-")) for cell in table.cells[blank, table.fields[name]]]
+    if any(marked):
+        table.note(
+            f"Column {messages.quoted(table.header(name))} is marked as missing (NaN or N/A) in "
+            f"{messages.rows(table.rows[blank][marked])}, and was read as blank."
+        )
+
+
+def _note_quoted_underlying(table: Table) -> None:
+    """A desk's own column of futures prices would otherwise replace the model's unseen."""
+    name = "underlying_price"
+    if name in table and normalised(table.header(name)) != normalised(name):
+        table.note(
+            f"Column {messages.quoted(table.header(name))} is used as the {name}, in place of "
+            "the model's price. Rename it to pass it through."
+        )
+
+
+def _note_unused(table: Table, column: int) -> None:
+    """Say so if a column that passes through seems meant to change a price or a position."""
+    header, name = messages.quoted(table.headers[column]), normalised(table.headers[column])
+    for field, pattern in _HINTS.items():
+        if field not in table and re.fullmatch(pattern, name):
+            table.note(f"Column {header} is passed through and not used. Give it as {field!r}.")
+    words = {clean(cell).lower() for cell in table.cells[:1000, column]} - {""}
+    if words <= _SIDES and words & {"sell", "s", "short"}:
+        table.note(f"Column {header} is not used. A short position needs a negative quantity.")
+
+
+def _note_near_miss(table: Table, header: str) -> None:
+    """A mistyped optional column would otherwise pass through, and change prices unseen."""
+    absent = [name for name in BOOK_HEADERS if name not in table and name != "period"]
+    if nearest := messages.nearest(header, absent, cutoff=0.85):
+        table.note(
+            f"Column {messages.quoted(header)} is passed through and not used. If it is the "
+            f"{nearest}, rename it or pass {messages.column_option(nearest, header)}."
+        )

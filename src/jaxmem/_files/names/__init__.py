@@ -1,0 +1,1 @@
+"""The names of contracts and periods, and the dates that they stand for."""

@@ -1,0 +1,1 @@
+"""Tables in any file format: finding them, and reading and writing their cells."""

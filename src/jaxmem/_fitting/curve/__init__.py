@@ -1,0 +1,1 @@
+"""Fitting one date's futures and delivery periods."""

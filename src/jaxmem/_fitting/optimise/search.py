@@ -1,0 +1,159 @@
+"""One minimisation: from objectives and starts to values, with their uncertainty."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import optax
+
+from jaxmem._errors import InputError
+from jaxmem._fitting.objective import Objective, Setup
+from jaxmem._fitting.optimise.descent import Descent, minimise
+from jaxmem._fitting.optimise.loss import Loss, Point, Program
+from jaxmem._fitting.parameters.coordinates import Coordinates, links_of
+from jaxmem._fitting.parameters.names import expand, structural, with_parameters, with_tables
+from jaxmem._fitting.parameters.vector import Layout, parameter_of
+from jaxmem._fitting.uncertainty.covariance import Uncertainty, uncertainty
+from jaxmem._models.base import AbstractModel
+from jaxmem._models.parameters.table import Domain
+
+Progress = Callable[[str, Sequence[Point]], None]
+
+_SPREAD = 0.4  # of random starts, in coordinates
+
+
+class UnpriceableStart(InputError):
+    """No start has a finite loss."""
+
+
+class Effort(NamedTuple):
+    """How to search. `progress` is told the task, and each batch of points that was scored."""
+
+    starts: int | None
+    max_steps: int
+    optimizer: optax.GradientTransformation | None
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Objectives, and the entries of one vector that are free to minimise their sum."""
+
+    objectives: tuple[Objective, ...]
+    template: AbstractModel
+    layout: Layout
+    starts: tuple[np.ndarray, ...]
+    free: tuple[str, ...]
+    domains: Mapping[str, Domain]
+    limits: Mapping[str, tuple[float, float]]
+
+    def loss(self) -> Loss:
+        """The loss in coordinates, with entries that are not free as in the first start."""
+        entries, links = self.layout.entries(), links_of(self.template)
+        ranges = (self.domains, self.limits)
+        coordinates = Coordinates(entries, self.starts[0], self.free, *ranges, links)
+        programs = [Program(each, self.template, self.layout) for each in self.objectives]
+        return Loss(programs, coordinates)
+
+    def refined(self) -> "Problem | None":
+        """The problem on finer grids, if any objective has one."""
+        finer = [(each.refined(), each) for each in self.objectives]
+        if all(new is None for new, _ in finer):
+            return None
+        return replace(self, objectives=tuple(old if new is None else new for new, old in finer))
+
+    def without_memory(self, vector: np.ndarray) -> "Problem":
+        """The problem with the kernel held at 0, starting from this vector and from the first."""
+        kernel = getattr(self.template, "kernel", None)
+        strengths = [f"kernel.{key}" for key in getattr(kernel, "strengths", ())]
+        keep = np.array([parameter_of(e) not in strengths for e in self.layout.entries()])
+        free = [name for name in self.free if not name.startswith(("kernel.", "premium.memory"))]
+        return replace(self, starts=(vector * keep, self.starts[0] * keep), free=tuple(free))
+
+
+def pose(
+    objectives: Sequence[Objective],
+    setup: Setup,
+    free: Sequence[str],
+    fix: Mapping[str, Any],
+) -> Problem:
+    """The problem in which `free` and the nuisance parameters move, less `fix`.
+
+    `fix` gives each name's value, or None to keep its start's.
+    """
+    given = [name for name, value in fix.items() if value is not None]
+    free = [name for name in free if name not in fix]
+    models = [with_parameters(with_tables(m, free + given), free + given) for m in setup.starts]
+    nuisance = {name: np.asarray(each.start, float) for name, each in setup.nuisance.items()}
+    layout, domains = Layout.of(models[0], nuisance), models[0].domains()
+    domains |= {name: each.domain for name, each in setup.nuisance.items()}
+    entries = layout.entries()
+    starts = np.stack([layout.flatten(model, nuisance) for model in models])
+    for name in given:
+        places = [entries.index(entry) for entry in expand([name], entries)]
+        if np.size(fix[name]) not in (1, len(places)):
+            raise InputError(f"{name} has {len(places)} entries, but fix gives {fix[name]}.")
+        if not (domain := domains[parameter_of(name)]).holds(fix[name]):
+            raise InputError(f"{name} must be {domain}, but fix gives {fix[name]}.")
+        starts[:, places] = fix[name]
+    layout.build(models[0], starts[0])[0].check("P")
+    chosen = {*expand([*free, *nuisance], entries, domains)} - structural(models[0])
+    chosen -= {*expand(fix, entries, domains)}
+    moving = tuple(entry for entry in entries if entry in chosen)
+    return Problem(tuple(objectives), models[0], layout, (*starts,), moving, domains, setup.limits)
+
+
+class Solution(NamedTuple):
+    """Where the search of a problem ended."""
+
+    problem: Problem
+    loss: Loss
+    descent: Descent
+
+    @property
+    def vector(self) -> np.ndarray:
+        """Every entry's value."""
+        return self.loss.coordinates.at(self.descent.point.x)[0]
+
+    def values(self) -> tuple[AbstractModel, dict[str, Any]]:
+        """The model and the nuisance parameters."""
+        return self.problem.layout.build(self.problem.template, self.vector)
+
+
+def search(problem: Problem, effort: Effort, task: str = "Fitting") -> Solution:
+    """The best point from the problem's starts, and from random ones near the first."""
+    loss = problem.loss()
+    xs = [loss.coordinates.of(start, movable=True) for start in problem.starts]
+    count, random = effort.starts or max(len(xs), loss.lanes), np.random.default_rng(0)
+    xs += [xs[0] + _SPREAD * random.standard_normal(xs[0].size) for _ in range(count - len(xs))]
+    effort.progress("Compiling", [])
+    descent = minimise(
+        loss, xs[:count], effort.max_steps, effort.optimizer, lambda p: effort.progress(task, p)
+    )
+    if descent.point.loss < np.inf:
+        return Solution(problem, loss, descent)
+    if (finer := problem.refined()) is not None:
+        return search(finer, effort, task)
+    raise UnpriceableStart(
+        "The start cannot price these quotes: its prices are infinite, or cannot be computed "
+        "accurately. The usual causes are a kernel or premium that makes prices explode, and jumps "
+        "with too heavy a tail. Give another start, or none."
+    )
+
+
+def assess(solution: Solution, effort: Effort) -> tuple[Solution, Uncertainty]:
+    """The solution, tidied, and its uncertainty.
+
+    Where it costs nothing, entries with no effect go back to their starts, and those next to a
+    bound go onto it.
+    """
+    problem, loss, descent = solution
+    point, coordinates = descent.point, loss.coordinates
+    found = uncertainty(loss, point, lambda p: effort.progress("Standard errors", p))
+    first, folds = coordinates.of(problem.starts[0]), coordinates.folds(point.x)
+    for chosen, x in ((found.idle, first), (found.at_bound, folds)):
+        if chosen.any():
+            (tidy,) = loss([np.where(chosen, x, point.x)])
+            point = tidy if tidy.loss <= point.loss + 1e-6 else point
+    return Solution(problem, loss, descent._replace(point=point)), found

@@ -1,0 +1,1 @@
+"""Quotes on their way into a fit and out of it."""

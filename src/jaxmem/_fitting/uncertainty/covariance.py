@@ -1,0 +1,59 @@
+"""Standard errors, correlations and flat directions, from the curvature at a fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmem._fitting.optimise.loss import Loss, Point
+
+# A direction is flat if its curvature is lost in the rounding of differences: relative to that of
+# its coordinates, and for least squares, whose curvature is a square, far lower.
+_FLAT_LIKELIHOOD, _FLAT_SQUARES = 1e-8, 1e-13
+_WIDEST = 5.0  # a standard error, in coordinates where 1 is a large step, that says nothing
+_SHARE = 0.02  # a parameter that moves this much along a flat direction is part of it
+
+
+class Uncertainty(NamedTuple):
+    """For the free entries. `covariance` is NaN for those that are flat or at a bound."""
+
+    covariance: np.ndarray
+    at_bound: np.ndarray
+    flat: np.ndarray
+    idle: np.ndarray  # flat on its own: the loss does not depend on it at all
+    partners: list[list[int]]  # for each flat entry, the others that can offset it
+
+
+def _inverse(curvature: np.ndarray, rounding: float) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse on the directions that the data determine, and a basis of the others."""
+    sizes = np.sqrt(np.abs(np.diag(curvature)))
+    values, vectors = np.linalg.eigh(curvature / np.outer(sizes, sizes))
+    vectors = vectors / sizes[:, None]
+    lengths = np.linalg.norm(vectors, axis=0)
+    flat = (values < rounding) | (values * _WIDEST**2 < lengths**2)
+    kept = vectors[:, ~flat]
+    return (kept / values[~flat]) @ kept.T, np.linalg.qr(vectors[:, flat])[0]
+
+
+def uncertainty(loss: Loss, point: Point, report: object = None) -> Uncertainty:
+    """What the curvature at this point says of each free entry."""
+    size, squares = point.x.size, not point.other_slopes.any()
+    curvature = loss.run([loss.curvature(point, central=True)], report)[0]
+    at_bound = loss.coordinates.at_bound(point.x)
+    idle = ~at_bound & (np.abs(np.diag(curvature)) * _WIDEST**2 < 1)
+    rest = np.flatnonzero(~at_bound & ~idle)
+    block = np.ix_(rest, rest)
+    inverse, basis = _inverse(curvature[block], _FLAT_SQUARES if squares else _FLAT_LIKELIHOOD)
+    covariance, projector = np.zeros((size, size)), np.zeros((size, size))
+    covariance[block], projector[block] = inverse, basis @ basis.T
+    flat = idle | (np.diag(projector) > _SHARE**2)
+    if squares:  # each fitted parameter uses up one residual
+        count = np.count_nonzero(point.weights)
+        spare = count - rest.size + basis.shape[1]
+        covariance *= count / spare if spare > 0 else np.nan
+    jacobian = loss.coordinates.at(point.x)[1]
+    covariance = jacobian @ covariance @ jacobian.T
+    flat |= ~at_bound & (jacobian[:, flat] != 0).any(1)
+    covariance[flat | at_bound] = covariance[:, flat | at_bound] = np.nan
+    linked = (np.abs(projector) > _SHARE**2) & flat & ~np.eye(size, dtype=bool)
+    partners = [np.flatnonzero(row).tolist() for row in linked]
+    return Uncertainty(covariance, at_bound, flat, idle, partners)

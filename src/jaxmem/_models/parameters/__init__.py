@@ -1,0 +1,1 @@
+"""What tables of parameters are made of."""

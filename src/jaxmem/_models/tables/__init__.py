@@ -1,0 +1,1 @@
+"""The tables of a model, one to a file."""

@@ -1,0 +1,20 @@
+"""The shock that drives the price."""
+
+from typing import ClassVar
+
+from jaxmem._models.parameters.percentages import warn_of_percentages
+from jaxmem._models.parameters.table import Floats, Table, Timed, parameter
+
+
+class Noise(Table):
+    """The shock χ dL: `scale` is χ; L has Brownian weight `diffusion` and mean `drift` a year."""
+
+    section: ClassVar[str] = "noise"
+
+    scale: Timed = parameter(1.0, kind="timed", low=0.0, strict=True)
+    diffusion: Floats = parameter(low=0.0)
+    drift: Floats = parameter()
+
+    def __check_init__(self) -> None:
+        if (scale := self.numbers("scale")) is not None:
+            warn_of_percentages({"noise.diffusion": self.diffusion, "noise.scale": scale})

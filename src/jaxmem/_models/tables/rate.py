@@ -1,0 +1,23 @@
+"""The short rate."""
+
+from typing import ClassVar
+
+from jaxmem._models.parameters.percentages import warn_of_percentages
+from jaxmem._models.parameters.table import Floats, Table, Timed, parameter
+
+
+class Rate(Table):
+    """The short rate. Under P, dr = (level - reversion r) dt + shock χ (dL - drift dt).
+
+    With a `shock` of None the rate is deterministic, and pricing does less work.
+    """
+
+    section: ClassVar[str] = "rate"
+
+    initial: Floats = parameter()
+    level: Timed = parameter(kind="timed")
+    shock: Timed = parameter(None, kind="timed")
+    reversion: Timed = parameter(kind="timed")
+
+    def __check_init__(self) -> None:
+        warn_of_percentages({"rate.initial": self.initial})

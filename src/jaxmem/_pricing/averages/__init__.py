@@ -1,0 +1,1 @@
+"""Swaps, and options on swaps and averages."""

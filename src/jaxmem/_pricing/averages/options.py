@@ -1,0 +1,246 @@
+"""Options on swaps and on averages: both pay on a weighted sum A of prices.
+
+Let Y be the weighted mean of their logs. The price has three parts:
+
+1. The option on the one price exp(Y), by the engine's Fourier inversion.
+2. What changes when A takes its place, exercised where E[A | Y] is above the strike.
+3. What better exercise would add, from the variance of A given Y.
+
+The last two vanish when the prices move as one, as they do in a period of one point.
+"""
+
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmem._contracts.averages import AverageOption, SwapOption
+from jaxmem._engine.fourier.conditioning import chances, marginal_of
+from jaxmem._engine.riccati.increments import Loading, Nodes, nodes_on
+from jaxmem._engine.riccati.quadrature import Mesh
+from jaxmem._engine.riccati.transform import Estimate, Exposure
+from jaxmem._engine.tilt import JumpCumulant
+from jaxmem._numerics.arrays import is_traced, with_value
+from jaxmem._pricing.averages.fixings import (
+    BLOCK,
+    Fixings,
+    fixings_of,
+    known_part,
+    loading_on,
+    sum_of_blocks,
+)
+from jaxmem._pricing.averages.window import window_mesh
+from jaxmem._pricing.european.vanilla import european
+from jaxmem._pricing.market import Market
+from jaxmem._pricing.method import Method, Plan, Priced
+
+_DAILY_CELLS, _SPARSE_CELLS = 32, 128
+_LONGEST_DAILY_GAP = 5.5 / 365
+# Set from the errors that benchmarks/contract_accuracy.py measures.
+_MESH_ERROR = 1e-3  # of the time value
+
+
+class _Legs(NamedTuple):
+    """Runs of neighbouring fixings, each taken as one price with their mean loading."""
+
+    today: Array  # the weighted futures
+    loading: Loading
+    scatter: Loading  # the mean square of the fixings' loadings about their run's
+    error: Array
+    finite: Array
+
+
+def _legs(market: Market, fixings: Fixings, seen: Array, maturities: Array, nodes: Array) -> _Legs:
+    def block(index: Array, weights: Array) -> tuple:
+        loading, future = jax.vmap(loading_on, (None, None, 0))(market, nodes, maturities[index])
+        amounts = weights * jnp.exp(future.value)
+        exposed = amounts[:, None] * (nodes <= seen[index, None])
+        error = jnp.where(weights > 0, weights * future.error, 0).sum()
+        sums = [Loading(*(exposed * x**power for x in loading)) for power in (1, 2)]
+        return amounts, *sums, error, (~future.finite).sum()
+
+    today, loading, squares, error, infinite = sum_of_blocks(fixings, block)
+    size = jnp.where(today > 0, today, 1)[:, None]
+    mean = Loading(*(x / size for x in loading))
+    lost = (
+        (x2 - x * m).sum(0) / today.sum() for x2, x, m in zip(squares, loading, mean, strict=True)
+    )
+    return _Legs(today, mean, Loading(*lost), error, infinite == 0)
+
+
+def _hidden(nodes: Nodes, legs: _Legs, shares: Array, y: Loading) -> Array:
+    """The fixings' variance within runs, over that of the runs about Y. Part 2 is linear in it."""
+    apart = Loading(*(x - mean for x, mean in zip(legs.loading, y, strict=True)))
+    within = nodes.covariance(legs.scatter, Loading(jnp.ones(()), jnp.ones(()))).sum()
+    return jnp.minimum(within / (shares @ nodes.covariance(apart, apart).sum(1) + 1e-9), 2)
+
+
+def _level(log_amounts: Array, slopes: Array, log_strike: Array) -> Array:
+    """The y at which Σ exp(log_amounts + slopes y) is each strike, by Newton's method on logs."""
+
+    def improve(y: Array) -> Array:
+        terms = jnp.exp(log_amounts + slopes * y[:, None])
+        total = terms.sum(1)
+        step = (jnp.log(total) - log_strike) * total / jnp.maximum(terms @ slopes, 1e-3 * total)
+        return jnp.clip(y - step, -20, 20)
+
+    # The price is stationary in y, so one differentiated step serves its second derivatives.
+    start = lax.stop_gradient(jnp.clip(log_strike, -20, 20))
+    return improve(lax.stop_gradient(lax.fori_loop(0, 4, lambda _, y: improve(y), start)))
+
+
+def _exercised(
+    nodes: Nodes, jumps: JumpCumulant | None, shares: Array, legs: Loading, k: Array, spread: Array
+) -> tuple[Array, Array, Array]:
+    """For a mean of 1 and strikes k: the call exercised on Y, that from fewer nodes, and part 3."""
+    y = Loading(*(shares @ x for x in legs))
+    pairs = (nodes.brownian + nodes.second) * legs.shock @ legs.shock.T
+    pairs += nodes.length * legs.noise @ legs.noise.T
+    variance = shares @ pairs @ shares + 1e-30
+    slopes = pairs @ shares / variance
+    residual = pairs - variance * jnp.outer(slopes, slopes)
+    logs = jnp.log(shares + 1e-30) + jnp.diagonal(residual) / 2
+    logs -= nodes.convexity(jumps, legs).sum(1)
+    level = _level(logs, slopes, jnp.log(k))
+    with_cash = Loading(*(jnp.pad(x, ((1, 0), (0, 0))) for x in legs))
+    found = chances(nodes, jumps, y, with_cash, level, spread)
+    fine, coarse = (shares @ x[1:] - k * x[0] for x in (found.above, found.coarse))
+    given = jnp.exp(logs + slopes * level[:, None])
+    unknown = (given @ jnp.expm1(residual) * given).sum(1)
+    steepness = jnp.maximum(given @ slopes, 1e-3 * given.sum(1))
+    return fine, coarse, jnp.maximum(found.density[0], 0) * unknown / (2 * steepness)
+
+
+def _flattened(nodes: Nodes, y: Loading, head: int, order: int) -> tuple[Nodes, Loading]:
+    """The window as one Gauss panel with constant coefficients and about the same variances."""
+    if nodes.length.size == head:
+        return nodes, y
+    window, late = jax.tree.map(lambda x: x[head:], (nodes, y))
+    weights = window.length + 1e-30
+    weights /= weights.sum()
+    rule = np.polynomial.legendre.leggauss(order)[1] / 2
+    totals = {name: getattr(window, name).sum() * rule for name in window._fields}
+    means = {name: weights @ getattr(window, name) for name in ("scale", "offset", "base", "mean")}
+    squares = (weights @ (window.scale * late.shock) ** 2, weights @ late.noise**2)
+    shock, noise = (jnp.sqrt(x + 1e-30) for x in squares)
+    panel = (Nodes(**totals | means), Loading(shock / means["scale"], noise))
+    return jax.tree.map(lambda x, c: jnp.append(x[:head], jnp.full(order, c)), (nodes, y), panel)
+
+
+class _Average(Method):
+    name: ClassVar[str] = "fourier_conditioning"
+    widths: ClassVar[tuple[int, ...]] = (16, 256)
+
+    size: int = eqx.field(static=True)
+    cells: int = eqx.field(static=True)  # 0 for a swap, whose futures are all seen at expiry
+
+    def horizon(self, keys: Array) -> Array:
+        return keys[:, 2 + 2 * self.size :].max()
+
+    def _mesh(self, market: Market, fixings: Fixings, seen: Array) -> tuple[Mesh, Mesh]:
+        """Gauss panels up to the first fixing, and all the nodes up to the last as one list."""
+        head = market.transform.mesh(0.0, seen[0])
+        parts = [Mesh(*(x.ravel() for x in head))]
+        if self.cells:
+            parts.append(window_mesh(fixings, seen, market.transform.system.knots, self.cells))
+        return head, Mesh(*map(jnp.concatenate, zip(*parts, strict=True)))
+
+    def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
+        transform, jumps = market.transform, market.transform.jumps
+        fixings, more = Fixings.from_keys(keys, self.size)
+        expiry, maturities = more[0] - market.elapsed, more[1:] - market.elapsed
+        seen = fixings.times - market.elapsed if self.cells else jnp.full(self.size, expiry)
+        head, mesh = self._mesh(market, fixings, seen)
+        legs = _legs(market, fixings, seen, maturities, mesh.times)
+        bond, bond_loading, convexity = _discounting(market, mesh, expiry, legs.loading)
+        nodes = nodes_on(transform, mesh, bond_loading.shock)
+
+        underlying: Any = terms.get("underlying_price", legs.today.sum() - market.shift)
+        underlying = underlying + market.bump
+        amounts = legs.today * jnp.exp(convexity.value)
+        shares = amounts / amounts.sum()
+        mean = (underlying + market.shift) * amounts.sum() / legs.today.sum()
+        share, is_call = fixings.share, terms["is_call"]
+        strike = (terms["strike"] - terms["known"]) / jnp.where(share > 0, share, 1) + market.shift
+
+        y, order = Loading(*(shares @ x for x in legs.loading)), head.times.shape[1]
+        flat, proxy = _flattened(nodes, y, head.times.size, order)
+        law = marginal_of(flat, jumps, proxy, order)
+        value, error, details = european(market, law, mean, strike, is_call)
+        spread = nodes.spread(y)
+        doubtful = (spread > 1e-9) & (strike > 1e-6 * mean)
+        k, spread = jnp.where(doubtful, strike / mean, 1), jnp.maximum(spread, 1e-9)
+        fine, coarse, gap = _exercised(nodes, jumps, shares, legs.loading, k, spread)
+        alone = _exercised(flat, jumps, jnp.ones(1), Loading(*(x[None] for x in proxy)), k, spread)
+        grouped = (fixings.count > BLOCK) & (maturities[-1] > maturities[0])
+        hidden = jnp.where(fixings.count > BLOCK, _hidden(nodes, legs, shares, y), 0)
+        value += jnp.where(doubtful, mean * ((1 + hidden) * (fine - alone[0]) + gap), 0)
+        intrinsic = jnp.maximum(jnp.where(is_call, 1, -1) * (mean - strike), 0)
+        value = with_value(value, jnp.maximum(value, intrinsic))
+
+        slack = legs.error + bond.error
+        error += slack * jnp.maximum(mean, strike)
+        error += jnp.where(doubtful, mean * (2 * gap + abs(fine - coarse - alone[0] + alone[1])), 0)
+        error += _MESH_ERROR * (grouped | (seen[-1] > seen[0])) * (value - intrinsic)
+        error += jnp.where(doubtful, hidden * mean * abs(fine - alone[0]), 0)
+        settled = jnp.maximum(jnp.where(is_call, 1, -1) * (terms["known"] - terms["strike"]), 0)
+        discount = jnp.exp(bond.value)
+        return Priced(
+            value=discount * jnp.where(share > 0, share * value, settled),
+            error=lax.stop_gradient(discount * (share * error + bond.error * settled)),
+            underlying=underlying,
+            forward=terms["known"] + share * (mean - market.shift),
+            discount=discount,
+            relative_error=details.error + slack,
+            finite=legs.finite & bond.finite & convexity.finite,
+            rough=details.rough & (share > 0),
+        )
+
+
+def _discounting(
+    market: Market, mesh: Mesh, expiry: Array, legs: Loading
+) -> tuple[Estimate, Loading, Estimate]:
+    """The log bond, its loading on the mesh, and the log of each leg's mean over its future."""
+    transform, zero = market.transform, jnp.zeros(())
+    bond = market.log_prices(expiry)[1]
+    if not transform.system.random_rate:
+        nothing = jnp.zeros_like(mesh.times)
+        return bond, Loading(nothing, nothing), Estimate(zero, zero, jnp.ones((), bool))
+    times = jnp.append(mesh.times, transform.mesh(0.0, expiry).times)
+    exposure = transform.exposures(times, expiry)[1].on(slice(mesh.times.size))
+    cash, panel = Loading(exposure.shock, exposure.noise), Mesh(*(x[None] for x in mesh))
+
+    def convexity(leg: Loading) -> Estimate:
+        still = jnp.zeros_like(panel.times)
+        pair = (Exposure(p.shock[None], p.noise[None], still, zero, zero) for p in (leg, cash))
+        return transform.convexity(panel, *pair)
+
+    found = jax.vmap(convexity)(legs)
+    return bond, cash, Estimate(found.value, zero, found.finite.all())
+
+
+def _plan(option: SwapOption | AverageOption, fixings: Fixings, cells: int, *more: Any) -> Plan:
+    maturities, known = more
+    terms = {"strike": option.strike, "is_call": option.is_call, "known": known}
+    if option.underlying_price is not None:
+        terms["underlying_price"] = option.underlying_price
+    keys = fixings.keys(option.expiry[..., None], maturities)
+    return Plan(_Average(fixings.times.shape[-1], cells), keys, terms)
+
+
+def swap_option_plan(option: SwapOption) -> Plan:
+    """Keys: the deliveries, the expiry, and the maturity of each future."""
+    fixings = fixings_of(option.schedule)
+    return _plan(option, fixings, 0, fixings.times, np.zeros(()))
+
+
+def average_option_plan(option: AverageOption) -> Plan:
+    """Keys: the fixings still to come, the expiry, and the maturity of the future at each."""
+    fixings = fixings_of(option.schedule)
+    times, maturities = fixings.times, fixings.maturities(option.underlying_expiry, option.roll)
+    daily = not is_traced(times) and np.diff(times).max() < _LONGEST_DAILY_GAP
+    cells = _DAILY_CELLS if daily else _SPARSE_CELLS
+    return _plan(option, fixings, cells, maturities, known_part(fixings, option.realised))

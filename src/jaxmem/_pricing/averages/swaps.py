@@ -1,0 +1,54 @@
+"""Swaps: the weighted average of every future in the period."""
+
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmem._contracts.averages import Swap
+from jaxmem._pricing.averages.fixings import Fixings, fixings_of, known_part, sum_of_blocks
+from jaxmem._pricing.market import Market
+from jaxmem._pricing.method import Method, Plan, Priced
+
+
+class _Swap(Method):
+    name: ClassVar[str] = "riccati"
+    widths: ClassVar[tuple[int, ...]] = (16,)
+
+    size: int = eqx.field(static=True)
+
+    def horizon(self, keys: Array) -> Array:
+        return keys[:, 2 : 2 + self.size].max()
+
+    def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
+        fixings = Fixings.from_keys(keys, self.size)[0]
+
+        def block(index: Array, weights: Array) -> Array:
+            future, bond, _ = jax.vmap(market.log_prices)(fixings.times[index] - market.elapsed)
+            last = (index == fixings.count - 1) & (weights > 0)
+            errors = jnp.where(weights > 0, future.error, 0)
+            parts = (weights * jnp.exp(future.value), weights * errors, last * bond.value)
+            return jnp.stack([*parts, ~future.finite]).sum(1)
+
+        mean, error, log_bond, infinite = sum_of_blocks(fixings, block)
+        balance = mean - market.shift + market.bump
+        value = terms["known"] + fixings.share * balance
+        return Priced(
+            value=value,
+            error=jnp.broadcast_to(fixings.share * mean * error, value.shape),
+            underlying=balance,
+            forward=value,
+            discount=jnp.exp(log_bond),
+            relative_error=error,
+            finite=infinite == 0,
+            rough=jnp.zeros((), bool),
+        )
+
+
+def swap_plan(swap: Swap) -> Plan:
+    """Keys: the fixings still to come."""
+    fixings = fixings_of(swap.schedule)
+    terms = {"known": known_part(fixings, swap.realised)}
+    return Plan(_Swap(fixings.times.shape[-1]), fixings.keys(), terms)

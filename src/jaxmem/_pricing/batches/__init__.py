@@ -1,0 +1,1 @@
+"""Arranging a book so that few compiled programs price it."""

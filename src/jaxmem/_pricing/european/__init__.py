@@ -1,0 +1,1 @@
+"""Futures, forwards, bonds and European options."""

@@ -1,0 +1,130 @@
+"""Methods for futures, forwards, bonds and European options."""
+
+import functools
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmem._contracts.vanilla import Bond, Forward, Future, Option
+from jaxmem._engine.fourier import inversion
+from jaxmem._engine.fourier.marginal import Marginal, at_expiry
+from jaxmem._engine.resolution import Resolution
+from jaxmem._engine.tilt import JumpCumulant
+from jaxmem._numerics.arrays import array_module, with_value
+from jaxmem._numerics.elementary import log
+from jaxmem._pricing.market import Market
+from jaxmem._pricing.method import Method, Plan, Priced
+
+
+@functools.cache
+def _method(kind: type, *fields: str) -> Method:
+    """Building and comparing modules would take a tenth of a surface's time."""
+    return kind(*fields)
+
+
+class _Linear(Method):
+    """Futures, forwards and bonds. One compiled program serves all three."""
+
+    name: ClassVar[str] = "riccati"
+    widths: ClassVar[tuple[int, ...]] = (1,)
+
+    def horizon(self, keys: Array) -> Array:
+        return keys[:, 0].max()
+
+    def rows_at_once(self, resolution: Resolution) -> int:
+        return 32
+
+    def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
+        maturity, is_forward, is_bond = keys[0] - market.elapsed, keys[1] > 0, keys[2] > 0
+        future, bond, adjustment = market.log_prices(maturity)
+        logged, error, finite = jax.tree.map(
+            lambda *x: jnp.where(is_bond, x[0], jnp.where(is_forward, x[1], x[2])),
+            *(bond, future.plus(adjustment), future),
+        )
+        size = jnp.exp(logged)
+        value = jnp.where(is_bond, size, size - market.shift + market.bump)
+        underlying = jnp.where(is_bond, 0, value)
+        rough = jnp.zeros((), bool)
+        discount = jnp.exp(bond.value)
+        return Priced(
+            value[None], (size * error)[None], underlying, value, discount, error, finite, rough
+        )
+
+
+def linear_plan(contract: Future | Forward | Bond) -> Plan:
+    """Keys: the maturity, and flags for a forward and a bond."""
+    xp = array_module(contract)
+    kind = (isinstance(contract, Forward), isinstance(contract, Bond))
+    return Plan(_method(_Linear), xp.stack(xp.broadcast_arrays(contract.expiry, *kind), -1), {})
+
+
+def european(
+    market: Market, law: Marginal, mean: Array, strike: Array, is_call: Array
+) -> tuple[Array, Array, inversion.TimeValue]:
+    """Undiscounted options on a price with this law and mean, their errors, and the details.
+
+    The mean and the strikes include the model's shift.
+    """
+    ratio = strike / mean
+    k = log(jnp.where(ratio > 1e-30, ratio, 1e-30))
+    jumps, driver = market.transform.jumps, market.transform.system.driver
+    if market.dtype != k.dtype:
+        law, k, jump_law = jax.tree.map(lambda x: x.astype(market.dtype), (law, k, driver.law))
+        jumps = jumps and JumpCumulant(jump_law, driver.tilted, market.resolution.tilt)
+    result = inversion.time_value(law, jumps, k, market.resolution)
+    value = mean * result.value + (is_call - result.is_call) * (mean - strike)
+    value = with_value(value, jnp.maximum(value, 0))
+    return value, jnp.sqrt(jax.lax.stop_gradient(mean * strike)) * result.error, result
+
+
+class _European(Method):
+    name: ClassVar[str] = "fourier"
+    quick: ClassVar[bool] = True
+
+    underlying: str = eqx.field(static=True)  # "spot", "future" or "forward"
+
+    def horizon(self, keys: Array) -> Array:
+        return keys.max()
+
+    def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
+        expiry, maturity = keys[0] - market.elapsed, keys[-1] - market.elapsed
+        seen = at_expiry(market.transform, expiry, None if self.underlying == "spot" else maturity)
+        future = market.pinned_future(maturity, seen.future)
+        bond = market.pinned_bond(expiry, seen.bond)
+        today, later = future, future.plus(seen.mean)
+        if self.underlying == "forward":
+            today, later = today.plus(seen.forward_today), later.plus(seen.forward_later)
+        log_today = market.log_spot() if self.underlying == "spot" else today.value
+        underlying: Any = terms.get("underlying_price", jnp.exp(log_today) - market.shift)
+        underlying = underlying + market.bump
+        mean = (underlying + market.shift) * jnp.exp(later.value - log_today)
+        strike = terms["strike"] + market.shift
+        value, error, details = european(market, seen.marginal, mean, strike, terms["is_call"])
+        discount = jnp.exp(bond.value)
+        # The future's own error counts even when it is pinned: the same loadings shape the law.
+        slack = later.error + today.error + seen.future.error + bond.error
+        return Priced(
+            value=discount * value,
+            error=discount * (error + slack * jnp.maximum(mean, strike)),
+            underlying=underlying,
+            forward=mean - market.shift,
+            discount=discount,
+            relative_error=details.error + slack,
+            finite=today.finite & later.finite & bond.finite,
+            rough=details.rough,
+        )
+
+
+def option_plan(option: Option) -> Plan:
+    """Keys: the expiry, and the underlying's unless it is the spot."""
+    terms = {"strike": option.strike, "is_call": option.is_call}
+    if option.underlying_price is not None:
+        terms["underlying_price"] = option.underlying_price
+    xp = array_module((option.expiry, option.underlying_expiry))
+    if option.underlying_expiry is None:
+        return Plan(_method(_European, "spot"), xp.asarray(option.expiry)[..., None], terms)
+    keys = xp.stack(xp.broadcast_arrays(option.expiry, option.underlying_expiry), -1)
+    return Plan(_method(_European, option.underlying_type), keys, terms)

@@ -1,0 +1,1 @@
+"""Tying a model to market curves."""

@@ -1,0 +1,1 @@
+"""Greeks, implied volatilities and a book's totals."""

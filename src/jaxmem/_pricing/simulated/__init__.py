@@ -1,0 +1,1 @@
+"""Paths, and prices by Monte Carlo."""

@@ -1,0 +1,123 @@
+"""The Monte Carlo price of any payoff, in bounded memory."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmem._errors import InputError, JaxmemWarning, PricingError
+from jaxmem._models.base import AbstractModel, Measure
+from jaxmem._numerics.arrays import is_traced
+from jaxmem._pricing.simulated.paths import Paths
+from jaxmem._pricing.simulated.random_scale import RandomScale
+from jaxmem._pricing.simulated.simulation import Simulation, as_key, whole_number
+
+_BATCH_PATHS = 16_384
+_BATCH_RECORDS = 2**19  # paths × times; about 150 MB with a power kernel
+
+
+class MonteCarloEstimate(NamedTuple):
+    """A mean over paths, and its standard error."""
+
+    value: Array
+    std_error: Array
+
+
+def monte_carlo(
+    model: AbstractModel,
+    payoff: Callable[[Paths], Any],
+    times: Any,
+    *,
+    paths: int = 100_000,
+    seed: int | Array = 0,
+    steps: int | None = None,
+    measure: Measure = "Q",
+    scale: RandomScale | None = None,
+    discount: bool = True,
+) -> MonteCarloEstimate:
+    """The price today of any payoff, and its standard error.
+
+    Paths are drawn in batches, so memory does not grow with their number. Derivatives in the
+    model's parameters are valid for payoffs that are continuous in the path.
+
+    Args:
+        model: Any model.
+        payoff: Takes a batch of `Paths`, and returns the cash paid at the last time on each, with
+            the path as first axis. Further axes price many payoffs at once.
+        times: Increasing dates or years at which the payoff looks at the path.
+        paths: How many; rounded up to fill equal batches.
+        seed: An integer or a JAX key.
+        steps: As in `simulate`.
+        measure: "P" simulates under P and weights by the density Z: the same price by another
+            route, usually with a larger error.
+        scale: A random χ to use in place of `noise.scale`.
+        discount: False leaves the payoff undiscounted: for a futures price, or for a payoff that
+            discounts its own cash flows with `Paths.discount`.
+
+    Returns:
+        The `value` and its `std_error`, in the shape of one path's payoff.
+    """
+    if not callable(payoff):
+        raise InputError("payoff must be a function of the paths, such as lambda p: p.spot[:, -1].")
+    simulation = Simulation(model, times, measure, steps, measure == "P", scale)
+    paths, key = whole_number(paths, "paths", 2), as_key(seed)
+    batches = -(-paths // max(64, min(_BATCH_PATHS, _BATCH_RECORDS // simulation.times.size)))
+    size = -(-paths // batches)
+
+    def batch(index: Array | int) -> tuple[Array, Array]:
+        sample = simulation.run(jax.random.fold_in(key, index), size)
+        if isinstance(index, int) and index == 0 and not is_traced(sample):
+            warn_if_too_wide(sample, model.offset, paths)
+        cash = jnp.asarray(payoff(sample), float)
+        if cash.shape[:1] != (size,):
+            raise InputError(
+                f"The payoff returned shape {cash.shape} for {size} paths. Its first axis must be "
+                "the path, as in paths.spot[:, -1]."
+            )
+        factors = (sample.discount if discount else None, sample.density)
+        return _moments(cash, [f[:, -1] for f in factors if f is not None], sample.weight[:, -1])
+
+    # Inside `jit` any JAX operation gives a tracer, even if every argument is concrete.
+    if is_traced((model, simulation.times, scale, jax.random.fold_in(key, 0))):
+        means, variances = lax.map(jax.checkpoint(batch), jnp.arange(batches))
+    else:  # A plain loop reuses one compiled simulation for any payoff, NumPy ones included.
+        means, variances = map(jnp.stack, zip(*map(batch, range(batches)), strict=True))
+    value, variance = means.mean(0), variances.mean(0) + means.var(0)
+    if not is_traced(value) and not jnp.isfinite(value).all():
+        raise PricingError(
+            "The payoff is not finite on every path. Check it, that it reads no future after its "
+            "expiry, and that the model does not explode before the last time."
+        )
+    return MonteCarloEstimate(value, lax.stop_gradient(jnp.sqrt(variance / (batches * size - 1))))
+
+
+def warn_if_too_wide(sample: Paths, shift: Any, paths: int) -> None:
+    """A lognormal's second moment comes from paths rarer than one in exp(2 × its log variance)."""
+    spot = np.asarray(sample.spot[:, -1]) + shift
+    for name, values in (("spot", spot), ("density Z", sample.density)):
+        if values is None:
+            continue
+        last = np.asarray(values).reshape(len(spot), -1)[:, -1]
+        variance = np.log(np.clip(last, 1e-300, 1e300)).var()
+        if 2 * variance > math.log(paths):
+            warnings.warn(
+                f"The log of the {name} has variance {variance:.3g}, so paths too rare to be drawn "
+                "may carry the price, and its standard error may be far too small. Use more "
+                "paths, a bounded payoff under Q, or jm.price.",
+                JaxmemWarning,
+                stacklevel=4,
+            )
+
+
+@jax.jit
+def _moments(cash: Array, factors: list[Array], weight: Array) -> tuple[Array, Array]:
+    values = cash.T
+    for factor in factors:
+        values *= factor
+    # Dividing by the weights' sum changes no value, and removes most of the noise in derivatives.
+    return (values @ weight / weight.sum()).T, lax.stop_gradient(values).var(-1).T

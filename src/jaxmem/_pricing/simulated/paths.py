@@ -1,0 +1,78 @@
+"""Simulated paths, and what can be read off them."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmem._errors import InputError
+from jaxmem._models.base import AbstractModel
+from jaxmem._numerics.arrays import is_traced
+from jaxmem._pricing.simulated.expectations import checked_years, future_exponents
+
+
+class Paths(eqx.Module):
+    """The result of `jm.simulate`. Arrays have the shape (paths, times) unless noted.
+
+    Attributes:
+        times: In years, of shape (times,).
+        spot: The price S.
+        rate: The short rate r.
+        premium: The risk premium ρ. Pinning does not change it.
+        discount: exp(-∫ r dt) from time 0.
+        scale: The scale χ of the noise.
+        state: Of shape (paths, times, states): (ξ, r, ρ, the kernel's states), or (X, r) for
+            CARMA. Under Q the kernel's are left out where they cannot reach prices.
+        weight: Exactly 1. Jumps come and go as their rates change, which no path's derivative can
+            see; multiply by `weight` before averaging, and derivatives include that too.
+        density: Z = dQ/dP up to each time, if asked for.
+        market_price_of_risk: The paper's φ, if `density` was asked for. dW + φ dt is Q-Brownian.
+        model: The model behind the paths, or None if a random scale replaced its own.
+    """
+
+    times: Array
+    spot: Array
+    rate: Array
+    premium: Array
+    discount: Array
+    scale: Array
+    state: Array
+    weight: Array
+    density: Array | None
+    market_price_of_risk: Array | None
+    model: AbstractModel | None
+
+    def futures(self, expiry: Any, at: Any = None) -> Array:
+        """The futures prices F(t, expiry) along each path; NaN once a contract has expired.
+
+        Args:
+            expiry: Dates or years, of any shape.
+            at: Indices into `times` that broadcast against `expiry`, such as -1 for the last.
+
+        Returns:
+            Shape (paths, times, *expiry.shape), or with `at` (paths, *the broadcast shape).
+        """
+        if self.model is None:
+            raise InputError(
+                "Futures have no formula under a random scale. Price them with jm.monte_carlo."
+            )
+        expiry = checked_years(self.model, expiry, "Q")
+        count = self.times.size
+        at = jnp.arange(count).reshape(-1, *[1] * expiry.ndim) if at is None else jnp.asarray(at)
+        if at.dtype.kind not in "iu" or not (
+            is_traced(at) or ((-count <= at) & (at < count)).all()
+        ):
+            raise InputError(f"`at` holds whole-number indices into the {count} simulated times.")
+        at, expiry = jnp.broadcast_arrays(at, expiry)
+        times, expiries = jnp.asarray(self.times)[at.ravel()], expiry.ravel()
+        level, loadings = future_exponents(self.model, jnp.minimum(times, expiries), expiries)
+        prices = _exponentials(self.state, at.ravel(), level, loadings) - self.model.offset
+        return jnp.where(times <= expiries + 1e-12, prices, jnp.nan).reshape(-1, *at.shape)
+
+
+@jax.jit
+def _exponentials(state: Array, at: Array, level: Array, loadings: Array) -> Array:
+    state = state[..., : loadings.shape[1]]
+    return jnp.exp(level + jax.lax.map(lambda x: state[:, x[0]] @ x[1], (at, loadings)).T)

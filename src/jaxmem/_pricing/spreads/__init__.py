@@ -1,0 +1,1 @@
+"""Calendar-spread options."""

@@ -1,1 +1,0 @@
-"""A package, so that `contracts` means this folder and not the benchmark of that name."""
