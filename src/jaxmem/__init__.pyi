@@ -30,6 +30,8 @@ from ._models.carma import Carma as Carma
 from ._models.carma import CarmaModel as CarmaModel
 from ._models.carma import CarmaPremium as CarmaPremium
 from ._models.conditions import measure_conditions as measure_conditions
+from ._models.dynamics import Dynamics as Dynamics
+from ._models.dynamics import State as State
 from ._models.history import with_history as with_history
 from ._models.kernels.base import Kernel as Kernel
 from ._models.kernels.exponential import ExponentialKernel as ExponentialKernel

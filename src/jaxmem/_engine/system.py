@@ -1,10 +1,11 @@
 """The linear system that every model reduces to."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Literal
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmem._engine.driver import Driver
@@ -14,38 +15,47 @@ OfTime = Callable[[Array], Array]
 
 @dataclasses.dataclass(frozen=True)
 class LinearSystem:
-    """dX = (drift(t) + matrix(t) X) dt + shock(t) dZ + noise(t) dW', with Z from `driver`.
+    """dX = (drift(t) + matrix(t) X) dt + noise(t) d(Z, W₁, W₂, …), with Z from `driver`.
 
-        log S = log_level(t) + amplitude(t) price_weights · X
-        r = rate_weights · X
-        ρ = premium_level + premium_weights · X
+        log S = log_level(t) + amplitudes(t) · X[priced]
+        r = weights["rate"] · X
+        ρ = premium_level + weights["premium"] · X
 
-    `matrix`, `drift`, `shock` and `noise` take one time. The last three give entries for the
-    leading states alone; the states after those have no input of their own.
+    The W are independent Brownian motions. The functions take one time. `drift` and `noise` have
+    rows for the `driven` leading states alone; those after them have no input of their own.
 
     A system holds closures and is no pytree: pass the model through `jit`, and build it inside.
     """
 
+    states: Mapping[str, slice]  # where each named state lies in X
     initial: Array
+    driven: int
     matrix: OfTime
     drift: OfTime
-    shock: OfTime
     noise: OfTime
     driver: Driver
-    price_weights: Array
-    log_level: OfTime
-    amplitude: OfTime
-    rate_weights: Array
-    premium_weights: Array
-    premium_level: Array
+    priced: np.ndarray
+    log_level: OfTime  # also takes an array of times
+    amplitudes: OfTime
+    weights: Mapping[str, Array]
+    unseen: np.ndarray  # the states that only prices can reveal
     random_rate: bool
     variation: Literal["constant", "stepped", "smooth"]  # how `matrix` depends on time
     knots: Array  # sorted times at which the dynamics of X may jump
+    premium_level: Array | float = 0.0
+
+    def price_weights(self, t: Array) -> Array:
+        """The loading of log S on all of X, along a new last axis, at times of any shape."""
+        amplitudes = jnp.vectorize(self.amplitudes, signature="()->(c)")(t)
+        return amplitudes @ np.eye(self.initial.size)[self.priced]
+
+    def log_price(self, t: Array, state: Array) -> Array:
+        """log S at the times `t`, which broadcast against all but the last axis of `state`."""
+        return self.log_level(t) + (self.price_weights(t) * state).sum(-1)
 
     def log_spot(self) -> Array:
         """log S at time 0."""
-        now = jnp.zeros(())
-        return self.log_level(now) + self.amplitude(now) * (self.price_weights @ self.initial)
+        return self.log_price(jnp.zeros(()), self.initial)
 
     def delayed(self, elapsed: Array) -> "LinearSystem":
         """The same system in the same state, `elapsed` years later."""
@@ -53,7 +63,7 @@ class LinearSystem:
         def later(function: OfTime) -> OfTime:
             return lambda t: function(t + elapsed)
 
-        timed = ("matrix", "drift", "shock", "noise", "log_level", "amplitude")
+        timed = ("matrix", "drift", "noise", "log_level", "amplitudes")
         driver = dataclasses.replace(
             self.driver, scale=later(self.driver.scale), activity=later(self.driver.activity)
         )

@@ -13,7 +13,7 @@ from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._models.carma import CarmaModel
 from jaxmem._models.history import memory_step
-from jaxmem._models.model import Model, xi_of
+from jaxmem._models.model import Model
 from jaxmem._models.parameters.coefficients import delayed, is_timed
 from jaxmem._models.parameters.percentages import warn_of_percentages
 from jaxmem._models.parameters.table import replaced
@@ -26,7 +26,7 @@ def _remembered(model: Model, xi: Array, elapsed: Any) -> Array | None:
     """The kernel's states after ξ has moved in a straight line from today's value to `xi`."""
     if model.kernel is None:
         return None
-    memory, start = model.kernel.realisation(), xi_of(model, model.spot, 0.0)
+    memory, start = model.kernel.realisation(), model.xi(model.spot, 0.0)
     past = jnp.zeros(memory.inflow.size) if model.memory_state is None else model.memory_state
     return memory_step(memory, elapsed) @ jnp.append(past, jnp.array([start, xi - start]))
 
@@ -88,7 +88,7 @@ def advance(
     elif isinstance(later, Model) and isinstance(model, Model):
         changes |= {"spot": spot, "premium.initial": premium}
         if state is None:
-            xi = xi_of(later, later.spot if spot is None else as_floats(spot), 0.0)
+            xi = later.xi(later.spot if spot is None else as_floats(spot), 0.0)
             state = _remembered(model, xi, elapsed)
         later = dataclasses.replace(later, memory_state=state)
     later = later.replace({name: value for name, value in changes.items() if value is not None})

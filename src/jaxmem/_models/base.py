@@ -15,6 +15,7 @@ from jax import Array
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._market.quotes import as_dates, years
+from jaxmem._models.dynamics import Dynamics
 from jaxmem._models.parameters.coefficients import Steps
 from jaxmem._models.parameters.percentages import warn_of_percentages
 from jaxmem._models.parameters.table import (
@@ -110,6 +111,17 @@ class AbstractModel(Table):
         for field in dataclasses.fields(self):
             if isinstance(table := getattr(self, field.name), Table):
                 yield table
+        yield from getattr(self, "extras", ())
+
+    def in_state(self, state: Array) -> Self:
+        """The model with this state of its real-world system today."""
+        places, changes = self.system("P").states, {}
+        for table in self.tables():
+            if isinstance(table, Dynamics) and hasattr(table, table.holder):
+                own = [state[places[x.name]] for x in table.states() if x.initial is not None]
+                shape = (-1,) * np.ndim(getattr(table, table.holder))
+                changes[f"{table.section}.{table.holder}"] = jnp.concatenate(own).reshape(shape)
+        return self.replace(changes)
 
     def domains(self) -> dict[str, Domain]:
         """The allowed values of every parameter, omitted ones included, by name."""
@@ -139,13 +151,15 @@ class AbstractModel(Table):
                 nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
                 raise InputError(f"This model has no parameter {name!r}. Did you mean {nearest!r}?")
             table, key = known[name]
-            old = getattr(table, key)
-            if isinstance(old, Steps) and not callable(value) and np.ndim(value) == 1:
-                value = Steps(old.times, value)
+            own = getattr(table, key)
+            if isinstance(own, Steps) and not callable(value) and np.ndim(value) == 1:
+                value = Steps(own.times, value)
             changes.setdefault(table.section, {})[key] = value
         top = changes.pop("")
-        for section, fields in changes.items():
-            top[section] = dataclasses.replace(getattr(self, section), **fields)
+        old = {table.section: table for table in self.tables()}
+        top |= {name: dataclasses.replace(old[name], **fields) for name, fields in changes.items()}
+        if extras := getattr(self, "extras", ()):
+            top["extras"] = [top.pop(table.section, table) for table in extras]
         model = dataclasses.replace(self, **top)
         if named := parameters.keys() & {"rate.initial", "noise.diffusion"}:
             own = model.parameters()

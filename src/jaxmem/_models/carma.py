@@ -11,11 +11,12 @@ from jaxmem._engine.driver import Driver
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, Measure
-from jaxmem._models.parameters.coefficients import knots_in, value_at, variation_of
+from jaxmem._models.dynamics import Dynamics, Pricing, State, assemble
+from jaxmem._models.parameters.coefficients import knots_in, value_at
 from jaxmem._models.parameters.table import REQUIRED, Floats, Rule, Table, parameter, replaced
 
 
-class Carma(Table):
+class Carma(Dynamics):
     """dX = (level + A X) dt + volatility e_p dW, and log S = trend t + ma · X.
 
     A is the companion matrix of `ar` (α₁ … α_p). `ma` (b₀ … b_q) ends in 1, and `state` is X(0).
@@ -23,6 +24,7 @@ class Carma(Table):
     """
 
     section: ClassVar[str] = "carma"
+    holder: ClassVar[str] = "state"
 
     ar: Floats = parameter(REQUIRED, kind="vector", low=0.0)
     ma: Floats = parameter(REQUIRED, kind="vector")
@@ -34,6 +36,10 @@ class Carma(Table):
     def rules(self) -> list[Rule]:
         ones = [(self.ma[q] == 1) & (self.ma[q + 1 :] == 0).all() for q in range(self.ma.size)]
         return [Rule(sum(ones) > 0, "The last non-zero entry of carma.ma must be 1", self.ma)]
+
+    def states(self) -> list[State]:
+        start, level = (jnp.pad(x, (0, self.ar.size - x.size)) for x in (self.state, self.level))
+        return [State("X", start, level, {"X": _companion(self.ar)}, np.eye(self.ar.size)[-1])]
 
 
 class CarmaPremium(Table):
@@ -100,39 +106,21 @@ class CarmaModel(AbstractModel):
 
     def system(self, measure: Measure = "Q") -> LinearSystem:
         """The system in the states (X, r)."""
-        carma, premium, rate = self.carma, self.premium, self.rate
-        last = np.eye(carma.ar.size)[-1]
-        b = self._full(carma.ma).at[-1].set(1.0) if measure == "Q" else self._full(carma.ma)
+        carma, premium, is_q = self.carma, self.premium, measure == "Q"
+        b = self._full(carma.ma).at[-1].set(1.0) if is_q else self._full(carma.ma)
         c = b if premium.ma is None else self._full(premium.ma)
-        premium_weights = c @ _companion(self._full(premium.ar))
-        premium_level = c @ self._full(premium.level)
-        speed, level, carry = _companion(carma.ar), self._full(carma.level), 0 * last
-        if measure == "Q":
-            speed = speed + jnp.outer(last, premium_weights - b @ speed)
-            level, carry = level + last * (premium_level - b @ level - carma.trend), last
-        r = np.eye(last.size + 1)[-1]
-        rows = jnp.column_stack([speed, carry])
-        return LinearSystem(
-            initial=jnp.append(self._full(carma.state), rate.initial),
-            matrix=lambda t: jnp.vstack([rows, -value_at(rate.reversion, t) * r]),
-            drift=lambda t: jnp.append(level, value_at(rate.level, t)),
-            shock=lambda t: jnp.append(last, 0.0),
-            noise=lambda t: jnp.zeros(r.size),
-            driver=Driver(
-                diffusion=carma.volatility,
-                scale=lambda t: jnp.ones(jnp.shape(t)),
-                law=None,
-                activity=lambda t: jnp.zeros(jnp.shape(t)),
-                tilted=False,
-                risk_neutral=measure == "Q",
-            ),
-            price_weights=jnp.append(b, 0.0),
+        level = c @ self._full(premium.level)
+        weights = State(
+            "X",
+            price=lambda t: value_at(self.season.amplitude, t) * b,
+            premium=c @ _companion(self._full(premium.ar)),
+        )
+        pricing = Pricing("X", b, level - carma.trend, {"rate": 1.0, "premium": 1.0})
+        return assemble(
+            [*carma.states(), weights, *self.rate.states()],
+            pricing if is_q else None,
+            driver=Driver(carma.volatility, jnp.ones_like, None, jnp.zeros_like, False, is_q),
             log_level=lambda t: self.season(t) + carma.trend * t,
-            amplitude=lambda t: value_at(self.season.amplitude, t),
-            rate_weights=jnp.asarray(r),
-            premium_weights=jnp.append(premium_weights, 0.0),
-            premium_level=premium_level,
-            random_rate=False,
-            variation=variation_of(rate.reversion),
-            knots=knots_in(rate),
+            knots=knots_in(self.rate),
+            premium_level=level,
         )

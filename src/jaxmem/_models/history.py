@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxmem._errors import InputError
 from jaxmem._models.kernels.base import Realisation
-from jaxmem._models.model import Model, xi_of
+from jaxmem._models.model import Model
 from jaxmem._numerics.arrays import array_module, as_floats, is_traced, require_float64
 from jaxmem._numerics.matrix_exponential import expm
 
@@ -46,7 +46,7 @@ def with_history(model: Model, times: Any, prices: Any) -> Model:
     if years[-1] < 0:
         years = np.append(years, 0.0)
         prices = array_module((prices, model.spot)).append(prices, model.spot)
-    xi = xi_of(model, prices, years)
+    xi = model.xi(prices, years)
     gaps, which = np.unique(np.diff(years).round(13), return_inverse=True)
     state = _remember(memory, gaps, which, xi)
     return dataclasses.replace(model, spot=prices[-1], memory_state=state)

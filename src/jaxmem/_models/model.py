@@ -1,5 +1,7 @@
 """The model with memory: the generalised Langevin equation, a premium and a short rate."""
 
+import dataclasses
+import functools
 from dataclasses import KW_ONLY
 from typing import Any, Self
 
@@ -12,19 +14,52 @@ from jaxmem._engine.driver import Driver
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, Measure
-from jaxmem._models.kernels.base import Kernel, Realisation
+from jaxmem._models.dynamics import Dynamics, Pricing, State, assemble, price_terms
+from jaxmem._models.kernels.base import Kernel
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.parameters.coefficients import knots_in, value_at, variation_of
+from jaxmem._models.parameters.coefficients import knots_in, value_at
 from jaxmem._models.parameters.table import REQUIRED, Floats, Rule, parameter, replaced
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
 from jaxmem._numerics.arrays import as_floats, frozen
 
 
+def _as_extras(tables: Any) -> tuple[Dynamics, ...]:
+    tables = tuple(tables) if isinstance(tables, list | tuple) else (tables,)
+    taken = [field.name for field in dataclasses.fields(Model)]
+    for table in tables:
+        if not isinstance(table, Dynamics) or getattr(table, "section", "spot") in taken:
+            raise InputError(
+                "Each of extras must be a jm.Dynamics whose class sets a `section` that no other "
+                f"table has, not {table!r:.80}."
+            )
+        taken.append(table.section)
+    return tables
+
+
 class Model(AbstractModel):
     """log S = Λ(t) + v(t) ξ, where dξ = m dt + χ dL and m is the kernel's sum over past ξ.
 
-    `memory_state` holds what the kernel remembers of the time before today; None is no past.
+    An equinox module: prices are differentiable in every parameter. Time is in years from today.
+
+    Attributes:
+        spot: Today's price S(0), in the unit of the quotes.
+        kernel: The weight of the past in m; None for no memory.
+        noise: The scale χ, and the Brownian part and the drift of L.
+        jumps: The jumps of L, such as `KouJumps`; None for none.
+        premium: The risk premium ρ, which shapes the futures curve.
+        rate: The short rate r.
+        season: Λ and v.
+        extras: Tables of your own that add states; see `Dynamics`.
+        shift: The model describes price + shift, so prices reach down to -shift.
+        valuation_date: The date of time 0, needed only to work with dates.
+        memory_state: What the kernel remembers of the time before today; see `with_history`.
+        curve, discount: Market curves that the model reprices; see `pin`.
+
+    Example:
+        >>> model = jm.Model(80.0, noise=jm.Noise(diffusion=0.3), rate=jm.Rate(0.04))
+        >>> float(model.replace({"noise.diffusion": 0.35}).parameters()["noise.diffusion"])
+        0.35
     """
 
     spot: Floats = parameter(REQUIRED)
@@ -33,6 +68,7 @@ class Model(AbstractModel):
     noise: Noise = eqx.field(default_factory=Noise)
     jumps: Jumps | None = None
     premium: Premium = eqx.field(default_factory=Premium)
+    extras: tuple[Dynamics, ...] = eqx.field(default=(), converter=_as_extras)
     memory_state: Array | None = eqx.field(
         default=None, converter=lambda state: None if state is None else frozen(state)
     )
@@ -52,89 +88,44 @@ class Model(AbstractModel):
 
     @property
     def memory_reaches_prices(self) -> bool:
-        """Whether the kernel can enter Q: only through an untied premium or a random rate."""
+        """Whether the kernel can enter Q: through an untied premium, a random rate or extras."""
         untied = self.premium.memory is not None or self.rate.shock is not None
-        return self.kernel is not None and untied
+        return self.kernel is not None and (untied or bool(self.extras))
 
     def bumped(self, volatility: Array) -> Self:
         today = value_at(self.noise.scale, 0.0) * value_at(self.season.amplitude, 0.0)
         noise = replaced(self.noise, diffusion=self.noise.diffusion + volatility / today)
         return replaced(self, noise=noise)
 
-    def _memory(self, measure: Measure) -> tuple[Realisation, Array]:
-        """The kernel's states and their values today; none where they cannot matter."""
-        if self.kernel is None or (measure == "Q" and not self.memory_reaches_prices):
-            empty = jnp.zeros(0)
-            return Realisation(jnp.zeros(()), jnp.zeros((0, 0)), empty, empty), empty
-        memory = self.kernel.realisation()
-        if self.memory_state is None:
-            return memory, jnp.zeros(memory.inflow.shape)
-        if self.memory_state.shape != memory.inflow.shape:
-            raise InputError(
-                f"memory_state has {self.memory_state.size} values, but this kernel has "
-                f"{memory.inflow.size} states. Rebuild it with jm.with_history."
-            )
-        return memory, self.memory_state
+    def xi(self, price: Any, t: Any) -> Array:
+        """The state ξ that gives these spot prices at the times t, with other states as today."""
+        added = [state for table in self.extras for state in table.states()]
+        rest = jnp.vectorize(functools.partial(price_terms, added))(t) if added else 0.0
+        log_price = jnp.log(price + self.offset) - self.season(t) - rest
+        return log_price / value_at(self.season.amplitude, t)
 
     def system(self, measure: Measure = "Q") -> LinearSystem:
-        """The system in the states (ξ, r, ρ, y), where y are the kernel's."""
-        noise, premium, rate = self.noise, self.premium, self.rate
-        memory, past = self._memory(measure)
-        xi, r, rho = np.eye(3, 3 + past.size)
-        m = jnp.concatenate([jnp.array([memory.instant, 0, 0]), memory.outflow])
-        y_rows = jnp.hstack([memory.inflow[:, None], jnp.zeros((past.size, 2)), memory.matrix])
-        reversion = premium.shock if premium.reversion is None else premium.reversion
-        recall = premium.shock if premium.memory is None else premium.memory
-        rate_shock: Any = 0.0 if rate.shock is None else rate.shock
-
-        def shock(t: Array) -> Array:
-            return jnp.array([1.0, value_at(rate_shock, t), value_at(premium.shock, t)])
-
-        # Under Q the P-shock χ (dL - b dt) is dZ + (r + ρ - m - χ b) dt.
-        def matrix(t: Array) -> Array:
-            own = value_at(rate.reversion, t) * r
-            pull = value_at(premium.rate_feedback, t) * r + value_at(reversion, t) * rho
-            rows = -jnp.stack([jnp.zeros_like(own), own, pull])
-            weights = jnp.array([1.0, 0.0, value_at(recall, t)])
-            if measure == "Q":
-                rows, weights = rows + shock(t)[:, None] * (r + rho), weights - shock(t)
-            return jnp.vstack([rows + jnp.outer(weights, m), y_rows])
-
-        def drift(t: Array) -> Array:
-            mean = value_at(noise.scale, t) * noise.drift
-            own = jnp.array([mean, value_at(rate.level, t), value_at(premium.level, t)])
-            return own - mean * shock(t) if measure == "Q" else own
-
-        start = xi_of(self, self.spot, 0.0)
-        in_matrix = (rate.reversion, rate_shock, premium.shock, premium.rate_feedback)
-        jumps = self.jumps
-        return LinearSystem(
-            initial=jnp.concatenate([jnp.array([start, rate.initial, premium.initial]), past]),
-            matrix=matrix,
-            drift=drift,
-            shock=shock,
-            noise=lambda t: jnp.array([0.0, 0.0, premium.volatility]),
-            driver=Driver(
-                diffusion=noise.diffusion,
-                scale=lambda t: value_at(noise.scale, t),
-                law=jumps,
-                activity=lambda t: value_at(jnp.zeros(()) if jumps is None else jumps.activity, t),
-                tilted=measure == "Q" and jumps is not None and jumps.measure == "tilted",
-                risk_neutral=measure == "Q",
-            ),
-            price_weights=jnp.asarray(xi),
-            log_level=self.season,
-            amplitude=lambda t: value_at(self.season.amplitude, t),
-            rate_weights=jnp.asarray(r),
-            premium_weights=jnp.asarray(rho),
-            premium_level=jnp.zeros(()),
-            random_rate=rate.shock is not None,
-            variation=variation_of((in_matrix, reversion, recall)),
-            knots=knots_in((noise, jumps, premium, rate)),
+        """The system in ξ, r, ρ, the states of the extras, and the kernel's where they matter."""
+        noise, jumps, is_q = self.noise, self.jumps, measure == "Q"
+        tables = (noise, self.rate, self.premium, *self.extras)
+        states = [State("xi", self.xi(self.spot, 0.0), price=self.season.amplitude)]
+        states += [state for table in tables for state in table.states()]
+        if self.kernel is not None and (self.memory_reaches_prices or not is_q):
+            states += self.kernel.states(self.memory_state)
+        driver = Driver(
+            diffusion=noise.diffusion,
+            scale=lambda t: value_at(noise.scale, t),
+            law=jumps,
+            activity=lambda t: value_at(jnp.zeros(()) if jumps is None else jumps.activity, t),
+            tilted=is_q and jumps is not None and jumps.measure == "tilted",
+            risk_neutral=is_q,
         )
+        pricing = Pricing("xi", 1.0, 0.0, {"rate": 1.0, "premium": 1.0}) if is_q else None
+        knots = knots_in((tables, jumps))
+        return assemble(states, pricing, driver=driver, log_level=self.season, knots=knots)
 
-
-def xi_of(model: Model, price: Any, t: Any) -> Array:
-    """The state ξ that gives this spot price at time t."""
-    log_price = jnp.log(price + model.offset)
-    return (log_price - model.season(t)) / value_at(model.season.amplitude, t)
+    def in_state(self, state: Array) -> Self:
+        system = self.system("P")
+        spot = jnp.exp(system.log_price(jnp.zeros(()), state)) - self.offset
+        past = state[system.states["kernel"]] if "kernel" in system.states else None
+        return replaced(super().in_state(state), spot=spot, memory_state=past)

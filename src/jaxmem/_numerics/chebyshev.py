@@ -12,10 +12,13 @@ TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * POINTS - 1, COU
 FROM_CHANGES = np.column_stack([np.eye(COUNT)[0], TO_SERIES[:, 1:]])
 
 
-def basis(x: Array) -> Array:
-    """The Chebyshev polynomials at x, along a new last axis."""
+def basis(x: Array, count: int = COUNT) -> Array:
+    """The first `count` of Tₙ(2x - 1) along a new last axis, by Tₙ₊₁(z) = 2z Tₙ(z) - Tₙ₋₁(z).
+
+    cos(n arccos z) would be shorter, but its derivatives lose their digits at the ends.
+    """
     z = 2 * x - 1
     terms = [jnp.ones_like(z), z]
-    while len(terms) < COUNT:
+    while len(terms) < count:
         terms.append(2 * z * terms[-1] - terms[-2])
     return jnp.stack(terms, -1)

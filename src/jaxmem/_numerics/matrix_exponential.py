@@ -1,32 +1,50 @@
-"""The exponential of a matrix whose rates differ by many orders of magnitude."""
+"""The exponential of a matrix whose rates differ by many orders of magnitude.
+
+Scaling and squaring (Moler and Van Loan, 2003, method 3), on the excess E = exp(A) - I:
+
+    E(A / 2ⁿ) = Σ (A / 2ⁿ)ᵏ / k!,      E(2A) = 2 E(A) + E(A)².
+
+Squaring the excess keeps the digits of the slow modes, which `jax.scipy.linalg.expm` loses in
+proportion to the fastest rate. The work is fixed and needs no LAPACK call, so it also exports.
+"""
+
+import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-_TAYLOR_DEGREE = 12
-_TAYLOR_RADIUS = 0.25
-_MAX_SQUARINGS = 32
+_TERMS = 14
+_SQUARINGS = 32
+
+
+def series_error(matrix: Array) -> Array:
+    """A bound on the first term that `small_excess` leaves out."""
+    size = jnp.abs(lax.stop_gradient(matrix)).sum(-1).max(initial=0.0)
+    return size ** (_TERMS + 1) / float(math.factorial(_TERMS + 1))
+
+
+def small_excess(matrix: Array, fractions: np.ndarray) -> Array:
+    """exp(f matrix) - I for each fraction f, when the matrix is small."""
+    _, powers = lax.scan(lambda power, _: (power @ matrix, power), matrix, length=_TERMS)
+    orders = np.arange(1, _TERMS + 1)
+    return jnp.tensordot(fractions[:, None] ** orders / np.cumprod(orders, dtype=float), powers, 1)
+
+
+def doubled(excess: Array) -> Array:
+    """The excess over twice the time."""
+    return 2 * excess + excess @ excess
+
+
+def excess(matrix: Array, squarings: int) -> Array:
+    """exp(matrix) - I."""
+    small = small_excess(matrix / 2**squarings, np.ones(1))[0]
+    return lax.fori_loop(0, squarings, lambda _, power: doubled(power), small)
 
 
 @jax.jit
 def expm(matrix: Array) -> Array:
-    """exp(matrix) for one square matrix; NaN if its norm is above 1e9.
-
-    Squaring exp - I, not exp, keeps the digits of the slow modes, which `jax.scipy.linalg.expm`
-    loses in proportion to the fastest rate. It needs no LAPACK call, so it also exports.
-    """
-    norm = lax.stop_gradient(jnp.abs(matrix).sum(0).max(initial=0.0))
-    squarings = jnp.ceil(jnp.log2(jnp.maximum(norm / _TAYLOR_RADIUS, 1.0)))
-    small = matrix * 0.5**squarings
-
-    def horner(total: Array, degree: Array) -> tuple[Array, None]:
-        return (small + small @ total) / degree, None
-
-    def square(excess: Array, done: Array) -> tuple[Array, None]:
-        return lax.cond(done < squarings, lambda e: 2 * e + e @ e, lambda e: e, excess), None
-
-    degrees = jnp.arange(_TAYLOR_DEGREE, 0, -1, dtype=matrix.dtype)
-    excess, _ = lax.scan(horner, jnp.zeros_like(matrix), degrees)
-    excess, _ = lax.scan(square, excess, jnp.arange(_MAX_SQUARINGS, dtype=matrix.dtype))
-    return jnp.where(squarings <= _MAX_SQUARINGS, excess + jnp.eye(len(matrix)), jnp.nan)
+    """exp(matrix) for one square matrix; NaN if its norm is above 2e9."""
+    exact = series_error(matrix / 2**_SQUARINGS) < 1e-16
+    return jnp.where(exact, excess(matrix, _SQUARINGS) + jnp.eye(len(matrix)), jnp.nan)

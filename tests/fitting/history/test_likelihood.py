@@ -1,12 +1,15 @@
 """The filter against one dense Gaussian law for all quotes, built with SciPy alone."""
 
+import dataclasses
+
 import equinox as eqx
 import numpy as np
 import pytest
+from models.outside import Weather
 from scipy import integrate, linalg, stats
 
 import jaxmem as jm
-from jaxmem._fitting.history.likelihood import PRIOR_DEVIATION, Errors, factors, run
+from jaxmem._fitting.history.likelihood import PRIOR_DEVIATION, Errors, run
 from jaxmem._fitting.history.panel import arrange
 from jaxmem._fitting.history.records import period_rule, records_of
 from jaxmem._fitting.history.volatility import realised_in
@@ -14,6 +17,9 @@ from jaxmem._fitting.history.volatility import realised_in
 ERROR = 0.01
 START = np.datetime64("2021-01-04")
 SEASON = jm.Season(level=3.9, trend=0.02, cos=[0.05, 0.01], sin=[-0.03], amplitude=1.2)
+
+
+WEATHER = Weather(0.1, 2.0, 0.25, 0.3)
 
 
 def memory_model(memory):
@@ -53,8 +59,9 @@ def ragged_quotes(longest_gap=90):
 
 def constants(system):
     now, size = np.zeros(()), system.initial.size
-    inputs = [np.asarray(f(now)) for f in (system.drift, system.shock, system.noise)]
-    drift, shock, noise = (np.pad(each, (0, size - each.size)) for each in inputs)
+    inputs = np.column_stack([system.drift(now), system.noise(now)])
+    inputs = np.pad(inputs, ((0, size - len(inputs)), (0, 0)))
+    drift, shock, noise = inputs[:, 0], inputs[:, 1], inputs[:, 2:]
     return np.asarray(system.matrix(now)), drift, shock, noise, float(system.driver.variance(now))
 
 
@@ -62,11 +69,12 @@ def future(model, maturity, size):
     """log F = log_level + carry + loadings · X."""
     system = model.system("Q")
     matrix, drift, shock, noise, variance = constants(system)
-    weights = float(model.season.amplitude) * np.asarray(system.price_weights)
+    weights = np.asarray(system.price_weights(np.zeros(())))
     nodes, spans = np.polynomial.legendre.leggauss(20)
     lags = np.append(maturity * (nodes + 1) / 2, maturity)
     p = weights @ linalg.expm(matrix * lags[:, None, None])
-    rate = p @ drift + variance * (p @ shock) * (p @ shock - 1) / 2 + (p @ noise) ** 2 / 2
+    halves = np.full(noise.shape[1], 0.5)
+    rate = p @ drift + variance * (p @ shock) * (p @ shock - 1) / 2 + (p @ noise) ** 2 @ halves
     return rate[:-1] @ spans * maturity / 2, np.pad(p[-1], (0, size - p.shape[1]))
 
 
@@ -79,12 +87,12 @@ def dense(model, quotes):
     ends, logs = (quotes.expiry - last).astype(int) / 365, np.log(quotes.price + model.offset)
     carry, loadings = zip(*(future(model, t, size) for t in ends - times[date]), strict=True)
 
-    weights = float(model.season.amplitude) * np.asarray(system.price_weights)
+    weights = np.asarray(system.price_weights(np.zeros(())))
     nearest = logs[np.lexsort((ends, date))[0]] - float(system.log_level(times[0]))
     first = np.asarray(system.initial)
     first = first + weights * (nearest - weights @ first) / (weights @ weights)
-    prior = np.diag(np.isin(np.arange(size), factors(model)) * PRIOR_DEVIATION**2)
-    source = variance * np.outer(shock, shock) + np.outer(noise, noise)
+    prior = np.diag(np.isin(np.arange(size), system.unseen) * PRIOR_DEVIATION**2)
+    source = variance * np.outer(shock, shock) + noise @ noise.T
 
     def flow(t):
         return linalg.expm(matrix * t)
@@ -122,7 +130,15 @@ def history():
     return quotes, *arrange(records_of(quotes))
 
 
-@pytest.mark.parametrize("model", [memory_model(-0.8), CARMA], ids=["memory", "carma"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        memory_model(-0.8),
+        CARMA,
+        dataclasses.replace(memory_model(-0.8), kernel=None, extras=WEATHER),
+    ],
+    ids=["memory", "carma", "three noises"],
+)
 def test_the_likelihood_is_exact_while_only_the_factors_move_prices(model, history):
     quotes, panel, places = history
     result, (density, state) = filtered(model, panel), dense(model, quotes)

@@ -77,7 +77,7 @@ def chances(
     step = math.pi / reach
     waves = step * _ORDERS
     brownian = waves * (1j * means[:, None] - variance * waves / 2)
-    transforms = exp(brownian + _jump_exponents(nodes, jumps, y.shock, legs.shock, waves))
+    transforms = exp(brownian + _jump_exponents(nodes, jumps, y[0], legs[:, 0], waves))
     inside = abs(levels) < reach
     sine, cosine = sincos(waves[:, None] * jnp.where(inside, levels, 0))
     tails = transforms * (_FILTERS / (math.pi * _ORDERS))[:, None]
@@ -92,7 +92,7 @@ def marginal_of(nodes: Nodes, jumps: JumpCumulant | None, y: Loading, order: int
     zero = jnp.zeros(())
     if jumps is None:
         return Marginal(variance, zero, zero, None)
-    base, top = jumps(jnp.stack([nodes.offset, nodes.offset + y.shock]), nodes.scale).real
-    parts = (nodes.activity, y.shock, nodes.offset, nodes.scale, base)
+    base, top = jumps(jnp.stack([nodes.offset, nodes.offset + y[0]]), nodes.scale).real
+    parts = (nodes.activity, y[0], nodes.offset, nodes.scale, base)
     terms = JumpTerms(*(part.reshape(-1, order) for part in parts))
     return Marginal(variance, zero, (nodes.activity * (base - top)).sum(), terms)

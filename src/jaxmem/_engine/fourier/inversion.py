@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from equinox.internal import unvmap_any
 from jax import Array, lax
 
 from jaxmem._engine.fourier import filon, midpoint
@@ -13,6 +12,7 @@ from jaxmem._engine.resolution import Resolution, acceptable
 from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._market import black
 from jaxmem._numerics.arrays import with_value
+from jaxmem._numerics.loops import any_member
 
 
 class TimeValue(NamedTuple):
@@ -47,7 +47,7 @@ def time_value(
         if resolution.collapse:
             simple, exact = law.collapsed()
             ways = (lambda: rule.covered(law, *inputs), lambda: rule.covered(simple, *inputs))
-            value, error, tail = lax.cond(unvmap_any(~exact), *ways)
+            value, error, tail = lax.cond(any_member(~exact), *ways)
         else:
             value, error, tail = rule.covered(law, *inputs)
         strike = jnp.exp(fixed / 2) ** 2  # the rule has this root already

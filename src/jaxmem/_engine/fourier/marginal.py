@@ -84,16 +84,16 @@ class AtExpiry(NamedTuple):
 def marginal(transform: Transform, mesh: Mesh, price: Exposure, discount: Exposure) -> Marginal:
     """The law of the log price with this exposure, given that of the discount factor."""
     driver = transform.system.driver
-    scale = driver.scale(mesh.times)
-    squares = (mesh.weights * (scale * price.shock) ** 2).sum()
-    variance = driver.diffusion**2 * squares + (mesh.weights * price.noise**2).sum()
+    scale, shock = driver.scale(mesh.times), price.loading[0]
+    squares = (mesh.weights * (scale * shock) ** 2).sum()
+    variance = driver.diffusion**2 * squares + (mesh.weights * price.loading[1:] ** 2).sum()
     onset = driver.diffusion * jnp.sqrt(lax.stop_gradient(squares))
     if transform.jumps is None:
         return Marginal(variance, onset, jnp.zeros(()), None)
     weights = mesh.weights * driver.activity(mesh.times)
-    offset = discount.shock if transform.system.random_rate else jnp.zeros_like(weights)
-    base, top = transform.jumps(jnp.stack([offset, offset + price.shock]), scale).real
-    terms = JumpTerms(weights, price.shock, offset, scale, base)
+    offset = discount.loading[0] if transform.system.random_rate else jnp.zeros_like(weights)
+    base, top = transform.jumps(jnp.stack([offset, offset + shock]), scale).real
+    terms = JumpTerms(weights, shock, offset, scale, base)
     return Marginal(variance, onset, (weights * (base - top)).sum(), terms)
 
 

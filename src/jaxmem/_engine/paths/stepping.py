@@ -23,6 +23,7 @@ from jaxmem._engine.paths.jump_sampler import (
     jump_table,
 )
 from jaxmem._engine.system import LinearSystem
+from jaxmem._numerics import chebyshev
 from jaxmem._numerics.matrix_exponential import expm
 
 _LEVELS = 12
@@ -89,8 +90,8 @@ def sample_paths(
         move = _Move(system, target, random_scale, t, dt)
         after, errors = _step(now, move, _Shock(system, table, scale, t, dt), target, key)
         if random_scale is not None:
-            level = system.amplitude(end) * (after.state @ system.price_weights)
-            hidden = random_scale.step(scale_key, start, dt, hidden, system.log_level(end) + level)
+            log_spot = system.log_price(end, after.state)
+            hidden = random_scale.step(scale_key, start, dt, hidden, log_spot)
         return after._replace(scale=scale_now(end, hidden)), hidden, errors
 
     def step(carry: tuple[Sample, Any, Sample], row: tuple[Array, ...]) -> Any:
@@ -120,7 +121,7 @@ def _drift_gap(
 ) -> Array:
     """The row that gives (dZ of `system` - dZ of `target`) / dt from (X, 1, χ - 1)."""
     size = system.initial.size
-    shock = _padded(system.shock(t), size)
+    shock = _padded(system.noise(t)[:, 0], size)
     gap = _drift_rows(target, random_scale, t, size) - _drift_rows(system, random_scale, t, size)
     return shock @ gap / (shock @ shock)
 
@@ -162,16 +163,13 @@ def _interpolated(values: Array, process: ScaleProcess) -> Scale:
     """Chebyshev interpolation between the bounds of χ."""
     nodes = np.polynomial.chebyshev.chebpts2(_LEVELS)
     middle, half = (process.upper + process.lower) / 2, (process.upper - process.lower) / 2
-    x = (values - middle) / half
-    polynomials = [jnp.ones_like(x), x]
-    for _ in range(_LEVELS - 2):
-        polynomials.append(2 * x * polynomials[-1] - polynomials[-2])
+    polynomials = chebyshev.basis((values - process.lower) / (2 * half), _LEVELS)
     to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, _LEVELS - 1))
-    return Scale(values, middle + half * nodes, jnp.stack(polynomials, axis=1) @ to_series)
+    return Scale(values, middle + half * nodes, polynomials @ to_series)
 
 
 class _Move:
-    """The linear map from (X, 1, χ - 1, ΔZ, ΔW') to (X, ∫r, ∫drift gap) one step later."""
+    """The linear map from (X, 1, χ - 1, ΔZ, ΔW₁, …) to (X, ∫r, ∫drift gap) one step later."""
 
     def __init__(
         self,
@@ -183,21 +181,22 @@ class _Move:
     ) -> None:
         size = system.initial.size
         gap = jnp.zeros(size + 2) if target is None else _drift_gap(system, target, random_scale, t)
-        rate = _padded(system.rate_weights, size + 2)
+        rate = _padded(system.weights["rate"], size + 2)
         drift = jnp.vstack([_drift_rows(system, random_scale, t, size), rate, gap]) * dt
-        shock, noise = _padded(system.shock(t), size + 2), _padded(system.noise(t), size + 2)
-        rows = [drift[:, :size], jnp.zeros((size + 2, 2)), drift[:, size:], shock, noise]
-        flow = expm(jnp.pad(jnp.column_stack(rows), ((0, 4), (0, 0))))[: size + 2]
+        noise = jnp.pad(system.noise(t), ((0, size + 2 - system.driven), (0, 0)))
+        rows = jnp.column_stack([drift[:, :size], jnp.zeros((size + 2, 2)), drift[:, size:], noise])
+        flow = expm(jnp.pad(rows, ((0, 2 + noise.shape[1]), (0, 0))))[: size + 2]
         self.states, self.inputs = flow[:, :size], flow[:, size + 2 :]
-        self.dt, self.gap_per_shock = dt, self.inputs[-1, 2]
-        weights = system.price_weights
-        self.fading = weights @ (self.inputs[:size, 2] - shock[:size]) / jnp.abs(weights).max()
+        self.root, self.gap_per_shock = jnp.sqrt(dt), self.inputs[-1, 2]
+        # The largest share of a source's effect on the price that fades within the step.
+        weights = lax.stop_gradient(system.price_weights(t))
+        direct = jnp.abs(weights @ noise[:size]).at[0].max(jnp.abs(weights).max())
+        lost = jnp.abs(weights @ (self.inputs[:size, 2:] - noise[:size]))
+        self.fading = (lost / jnp.where(direct > 0, direct, jnp.inf)).max()
 
-    def __call__(self, state: Array, scale: Array, shock: Array, noise: Array) -> Array:
+    def __call__(self, state: Array, *inputs: Array) -> Array:
         constant, *loadings = self.inputs.T
-        forced = sum(
-            x[:, None] * row for x, row in zip((scale - 1, shock, noise), loadings, strict=True)
-        )
+        forced = sum(x[:, None] * row for x, row in zip(inputs, loadings, strict=True))
         return state @ self.states.T + constant + forced
 
 
@@ -227,11 +226,11 @@ def _step(
 ) -> tuple[Sample, Array]:
     paths = len(now.state)
     normal_key, jump_key = jax.random.split(key)
-    normal, noise = jax.random.normal(normal_key, (2, paths))
+    normal, *noises = jax.random.normal(normal_key, (move.inputs.shape[1] - 2, paths))
     moments, variance, offset = shock.law(shock.driver.tilted, shock.driver.risk_neutral)
     jumps = shock.draw(jump_key, paths)
     smooth = jnp.sqrt(variance) * normal - offset
-    moved = move(now.state, shock.scale, smooth + jumps.total, noise * jnp.sqrt(move.dt))
+    moved = move(now.state, shock.scale - 1, smooth + jumps.total, *(move.root * w for w in noises))
     log_density = now.log_density
     if target is not None:
         # The exact likelihood ratio of the step: the target sees the same jumps and a normal that

@@ -13,11 +13,8 @@ from jaxmem._engine.tilt import JumpCumulant
 _NEAR, _FAR = 0.02, 0.5  # imaginary steps that give the jumps' moments without leaving the strip
 
 
-class Loading(NamedTuple):
-    """The random part of a log price, ∫ shock dZ + ∫ noise dW', with the nodes as last axis."""
-
-    shock: Array
-    noise: Array
+# The random part of a log price, ∫ loading · d(Z, W₁, …), of shape (..., sources, nodes).
+Loading = Array
 
 
 class Nodes(NamedTuple):
@@ -36,14 +33,18 @@ class Nodes(NamedTuple):
     second: Array  # the jumps' second and fourth cumulants
     fourth: Array
 
+    def variances(self, sources: int, *, jumps: bool = True) -> Array:
+        """Each source's variance at each node."""
+        own = self.brownian + self.second if jumps else self.brownian
+        return jnp.stack([own, *[self.length] * (sources - 1)])
+
     def covariance(self, a: Loading, b: Loading, *, jumps: bool = True) -> Array:
         """Each node's share of the covariance of two log prices."""
-        variance = self.brownian + self.second if jumps else self.brownian
-        return variance * a.shock * b.shock + self.length * a.noise * b.noise
+        return (self.variances(a.shape[-2], jumps=jumps) * a * b).sum(-2)
 
     def spread(self, loading: Loading) -> Array:
         """A deviation that counts heavy tails too, for sizing grids."""
-        fourth = jnp.abs(self.fourth * loading.shock**4).sum()
+        fourth = jnp.abs(self.fourth * loading[0] ** 4).sum()
         return lax.stop_gradient(jnp.sqrt(self.covariance(loading, loading).sum() + fourth**0.5))
 
     def jump_cumulant(self, jumps: JumpCumulant | None, w: Array) -> Array:
@@ -55,7 +56,7 @@ class Nodes(NamedTuple):
     def convexity(self, jumps: JumpCumulant | None, loading: Loading) -> Array:
         """Each node's share of log E[exp X] for the centred log price X."""
         brownian = self.covariance(loading, loading, jumps=False)
-        return brownian / 2 + self.jump_cumulant(jumps, loading.shock)
+        return brownian / 2 + self.jump_cumulant(jumps, loading[..., 0, :])
 
 
 def nodes_on(transform: Transform, mesh: Mesh, bond_shock: Array) -> Nodes:

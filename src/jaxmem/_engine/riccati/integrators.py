@@ -1,11 +1,10 @@
 """Exponential integrators for diffrax, for linear equations dy/dx = A(x) y.
 
 Stock solvers take thousands of steps on the memory's stiff states. These take a fixed, small
-number, so one plain scan runs them and every mode of differentiation works. The clock x counts
-steps. A propagator is held as its difference from the identity, which squaring does not wear down.
+number of the form y(x + 1) = exp(A) y(x) (Hochbruck and Ostermann, 2010). The clock x counts steps,
+and y is a pair: the solution, and an estimate of its relative error.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -17,32 +16,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmem._numerics.chebyshev import POINTS
-
-_TAYLOR_TERMS = 14
-_UNROLLED = 12
-
-
-def taylor_error(matrix: Array) -> Array:
-    """A bound on the first term that the Taylor series of exp(matrix) leaves out."""
-    size = jnp.abs(lax.stop_gradient(matrix)).sum(-1).max()
-    return size ** (_TAYLOR_TERMS + 1) / float(math.factorial(_TAYLOR_TERMS + 1))
-
-
-def _increments(matrix: Array, fractions: np.ndarray) -> Array:
-    """exp(f matrix) - I for each fraction f, when the matrix is small."""
-    _, powers = lax.scan(lambda power, _: (power @ matrix, power), matrix, length=_TAYLOR_TERMS)
-    orders = np.arange(1, _TAYLOR_TERMS + 1)
-    return jnp.tensordot(fractions[:, None] ** orders / np.cumprod(orders, dtype=float), powers, 1)
-
-
-def _squared(increment: Array) -> Array:
-    return 2 * increment + increment @ increment
-
-
-def increment(matrix: Array, squarings: int) -> Array:
-    """exp(matrix) - I, by scaling and squaring."""
-    small = _increments(matrix / 2**squarings, np.ones(1))[0]
-    return lax.fori_loop(0, squarings, lambda _, power: _squared(power), small)
+from jaxmem._numerics.loops import two_ways
+from jaxmem._numerics.matrix_exponential import doubled, excess, series_error, small_excess
 
 
 class _LinearSolver(diffrax.AbstractSolver):
@@ -51,6 +26,10 @@ class _LinearSolver(diffrax.AbstractSolver):
 
     def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
         return terms.vf(t0, y0, args)
+
+
+def _matrix(terms: Any, x: Any, size: int) -> Array:
+    return terms.vf(x, (jnp.eye(size), jnp.zeros(())), None)[0]
 
 
 class Doubling(_LinearSolver):
@@ -63,22 +42,22 @@ class Doubling(_LinearSolver):
     doublings: int = eqx.field(static=True)
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Array:
-        return _increments(terms.vf(t0, jnp.eye(y0.shape[1]), args), POINTS[1:])
+        return small_excess(_matrix(terms, t0, y0[0].shape[1]), POINTS[1:])
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
-        start = y0[0] + y0[-1]
-        y1 = jnp.concatenate([start[None], solver_state @ start])
+        start = y0[0][0] + y0[0][-1]
+        y1 = jnp.concatenate([start[None], solver_state @ start]), y0[1]
         doubles = (t0 > 0.5) & (t0 < self.doublings + 0.5)
-        solver_state = jnp.where(doubles, _squared(solver_state), solver_state)
+        solver_state = jnp.where(doubles, doubled(solver_state), solver_state)
         return y1, None, {"y0": y0, "y1": y1}, solver_state, diffrax.RESULTS.successful
 
 
 class Midpoint(_LinearSolver):
     """The exponential midpoint rule, exact if the matrix is constant within each step.
 
-    With `extrapolate`, 1, 2 and 3 substeps combine to order 6. y is (solution, error estimate).
+    With `extrapolate`, 1, 2 and 3 substeps combine to order 6.
     """
 
     squarings: int = eqx.field(static=True)
@@ -93,10 +72,9 @@ class Midpoint(_LinearSolver):
         y, error = y0
         counts = np.array([1, 2, 2, 3, 3, 3] if self.extrapolate else [1])
         middles = np.array([1, 1, 3, 1, 3, 5])[: counts.size] / (2 * counts)
-        identity = (jnp.eye(y.shape[0]), error)
-        matrices = jax.vmap(lambda x, n: terms.vf(t0 + x, identity, args)[0] / n)(middles, counts)
-        parts = identity[0] + jax.vmap(lambda a: increment(a, self.squarings))(matrices)
-        error += taylor_error(matrices / 2**self.squarings)
+        matrices = jax.vmap(lambda x, n: _matrix(terms, t0 + x, len(y)) / n)(middles, counts)
+        parts = jnp.eye(len(y)) + jax.vmap(lambda a: excess(a, self.squarings))(matrices)
+        error += series_error(matrices / 2**self.squarings)
         y1 = parts[0] @ y
         if self.extrapolate:
             two, three = parts[2] @ (parts[1] @ y), parts[5] @ (parts[4] @ (parts[3] @ y))
@@ -107,32 +85,29 @@ class Midpoint(_LinearSolver):
         return (y1, error), None, {"y0": y0, "y1": (y1, error)}, None, diffrax.RESULTS.successful
 
 
-class _EveryStep(diffrax.AbstractAdjoint):
-    """Differentiates through a solve that is known to take exactly `max_steps` steps."""
+def solve(matrix: Callable, solver: _LinearSolver, start: Array, steps: int) -> tuple[Array, Array]:
+    """The solution of dy/dx = matrix(x) y, and its error, after each of `steps` unit steps.
 
-    def loop(
-        self, *, throw: Any, passed_solver_state: Any, passed_controller_state: Any, **kwargs: Any
-    ) -> Any:
-        def scan(_: Any, body: Callable, state: Any, *, max_steps: int, **__: Any) -> Any:
-            # Unrolled, the solver's bookkeeping folds into constants.
-            settings = {"length": max_steps, "unroll": max_steps <= _UNROLLED}
-            return lax.scan(lambda carry, _: (body(carry), None), state, **settings)[0]
+    The loop of `diffeqsolve` has either forward or reverse derivatives, or else compiles for
+    seconds. So derivatives come from stepping the same solver in a scan.
+    """
 
-        return self._loop(**kwargs, inner_while_loop=scan, outer_while_loop=scan)
+    def term(matrix: Callable) -> diffrax.ODETerm:
+        return diffrax.ODETerm(lambda x, y, _: (matrix(x) @ y[0], jnp.zeros_like(y[1])))
 
+    def solved(matrix: Callable, y0: tuple) -> Any:
+        settings = {"saveat": diffrax.SaveAt(steps=True), "adjoint": diffrax.ForwardMode()}
+        span = (0.0, float(steps), 1.0)
+        return diffrax.diffeqsolve(
+            term(matrix), solver, *span, y0, max_steps=steps, throw=False, **settings
+        ).ys
 
-def solve(field: Callable, solver: _LinearSolver, y0: Any, args: Any, steps: int) -> Any:
-    """y after each of `steps` unit steps of dy/dx = field(x, y, args)."""
-    return diffrax.diffeqsolve(
-        diffrax.ODETerm(field),
-        solver,
-        t0=0.0,
-        t1=float(steps),
-        dt0=1.0,
-        y0=y0,
-        args=args,
-        saveat=diffrax.SaveAt(steps=True),
-        adjoint=_EveryStep(),
-        max_steps=steps,
-        throw=False,
-    ).ys
+    def stepped(matrix: Callable, y0: tuple) -> Any:
+        def step(carry: tuple, x: Array) -> tuple:
+            y, _, _, state, _ = solver.step(term(matrix), x, x + 1, carry[0], None, carry[1], False)
+            return (y, state), y
+
+        state = solver.init(term(matrix), jnp.zeros(()), 1.0, y0, None)
+        return lax.scan(step, (y0, state), jnp.arange(steps, dtype=float))[1]
+
+    return two_ways(solved, stepped, matrix, (jnp.zeros(()),), (start, jnp.zeros(())))

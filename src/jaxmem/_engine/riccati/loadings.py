@@ -1,8 +1,11 @@
 """The Riccati equation for ψ, which is linear here: ψ = u p + q, with p and q real.
 
-p(s) is the loading of log S(U) / amplitude(U) on the state at time s, and q(s) that of the log
-discount factor to U. Neither depends on u, so diffrax solves for them once, not at every Fourier
-node; and if the system's matrix is constant, once for all maturities.
+    dp/ds = -B(s)ᵀ p,      dq/ds = -B(s)ᵀ q + (the rate's weights),      q(U) = 0
+
+for the system's matrix B (Theorem 1 of the paper). p(s) is the loading on the state at time s of
+each state in log S(U), and q(s) that of the log discount factor to U. Neither depends on u, so
+diffrax solves for them once, not at every Fourier node; and if B is constant, once for all
+maturities.
 """
 
 from typing import NamedTuple, Protocol
@@ -12,20 +15,21 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.resolution import Resolution
-from jaxmem._engine.riccati.integrators import Doubling, Midpoint, solve, taylor_error
+from jaxmem._engine.riccati.integrators import Doubling, Midpoint, solve
 from jaxmem._engine.riccati.quadrature import knots_within
 from jaxmem._engine.system import LinearSystem
 from jaxmem._numerics import chebyshev
 from jaxmem._numerics.arrays import short_sum
+from jaxmem._numerics.matrix_exponential import series_error
 
 _STIFF_DOUBLINGS = 10  # further halvings of the first step that memory states need
 
 
 class Loadings(NamedTuple):
-    """p, and for a discount factor q, along the last axis."""
+    """Along the last axis, p for each of the system's `priced` states, and then q."""
 
-    driven: Array  # (times, states that have an input, 2)
-    initial: Array  # (2,): the loadings at time 0, applied to the initial state
+    driven: Array  # (times, driven states, columns)
+    initial: Array  # (columns,): the loadings at time 0, applied to the initial state
     error: Array  # relative
 
 
@@ -39,21 +43,16 @@ class Riccati(Protocol):
 
 def _generator(system: LinearSystem, t: Array) -> Array:
     """The transposed matrix of the system, with the integral of -r as one more state."""
-    rows = jnp.vstack([system.matrix(t), -system.rate_weights])
+    rows = jnp.vstack([system.matrix(t), -system.weights["rate"]])
     return jnp.pad(rows, ((0, 0), (0, 1))).T
 
 
 def _terminal(system: LinearSystem) -> Array:
-    price = jnp.append(system.price_weights, 0.0)
-    return jnp.stack([price, np.eye(price.size)[-1]], -1)
-
-
-def _driven(system: LinearSystem) -> int:
-    return system.shock(jnp.zeros(())).size
+    return jnp.asarray(np.eye(system.initial.size + 1)[:, [*system.priced, -1]])
 
 
 def _halvings(system: LinearSystem, resolution: Resolution) -> int:
-    return resolution.doublings + _STIFF_DOUBLINGS * (system.initial.size > _driven(system))
+    return resolution.doublings + _STIFF_DOUBLINGS * (system.initial.size > system.driven)
 
 
 class SteadyRiccati:
@@ -68,13 +67,17 @@ class SteadyRiccati:
         generator = self._unit * _generator(system, jnp.zeros(()))
         start = _terminal(system)
         start = jnp.zeros((chebyshev.COUNT, *start.shape)).at[0].set(start)
-        values = solve(_steady_field, Doubling(doublings), start, (generator, lengths), steps)
+
+        def matrix(x: Array) -> Array:
+            return jnp.asarray(lengths)[x.astype(int)] * generator
+
+        values = solve(matrix, Doubling(doublings), start, steps)[0]
         self._series = jnp.einsum("kj,sjnc->sknc", chebyshev.FROM_CHANGES, values[:, :, :-1])
-        self._driven = self._series[:, :, : _driven(system)]
+        self._driven = self._series[:, :, : system.driven]
         self._initial = jnp.einsum("sknc,n->skc", self._series, system.initial)
         size = jnp.abs(lax.stop_gradient(self._driven)).sum((2, 3))
         tail = size[:, -1] / jnp.maximum(size[:, 0], 1)
-        self._error = lax.cummax(tail) + taylor_error(generator)
+        self._error = lax.cummax(tail) + series_error(generator)
 
     def _locate(self, lag: Array) -> tuple[Array, Array]:
         x = lag / self._unit
@@ -83,7 +86,7 @@ class SteadyRiccati:
         return step, chebyshev.basis(local)
 
     def states(self, lags: Array) -> Array:
-        """p and q for every state, of shape (lags, states, 2), at these times to maturity."""
+        """p and q for every state, of shape (lags, states, columns), at these times to maturity."""
         step, basis = self._locate(lags)
         return (self._series[step] * basis[..., None, None]).sum(-3)
 
@@ -92,11 +95,6 @@ class SteadyRiccati:
         driven = short_sum(self._driven[step[:-1]] * basis[:-1, :, None, None], 1)
         initial = (self._initial[step[-1]] * basis[-1, :, None]).sum(0)
         return Loadings(driven, initial, self._error[step[-1]])
-
-
-def _steady_field(x: Array, y: Array, args: tuple[Array, Array]) -> Array:
-    generator, lengths = args
-    return jnp.asarray(lengths)[jnp.asarray(x).astype(int)] * generator @ y
 
 
 class VaryingRiccati:
@@ -112,14 +110,13 @@ class VaryingRiccati:
         order = jnp.argsort(-stops)
         path = jnp.concatenate([maturity[None], stops[order], zero[None]])
 
-        def field(x: Array, y: tuple[Array, Array], path: Array) -> tuple[Array, Array]:
-            step = jnp.asarray(x).astype(int)
+        def matrix(x: Array) -> Array:
+            step = x.astype(int)
             length = path[step] - path[step + 1]
-            generator = _generator(system, path[step] - (x - step) * length)
-            return length * generator @ y[0], jnp.zeros_like(y[1])
+            return length * _generator(system, path[step] - (x - step) * length)
 
-        values, errors = solve(field, self._solver, (_terminal(system), zero), path, path.size - 1)
-        driven = values[jnp.argsort(order)[: times.size], : _driven(system)]
+        values, errors = solve(matrix, self._solver, _terminal(system), path.size - 1)
+        driven = values[jnp.argsort(order)[: times.size], : system.driven]
         return Loadings(driven, system.initial @ values[-1, :-1], errors[-1])
 
 

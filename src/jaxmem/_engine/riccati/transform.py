@@ -1,7 +1,10 @@
 """The Riccati equation for φ: futures, bonds, and the law of a future at an option's expiry.
 
-All of them are time integrals of the driver's cumulant K at the loadings of `riccati`. Functions
-here take one maturity; vmap them.
+For a log price x = start + ∫ drift ds + ∫ shock dZ + ∫ noise · dW, with the loadings of `loadings`,
+
+    log E[exp(x)] = start + ∫ (drift + K_s(shock) + |noise|² / 2) ds,
+
+where K is the driver's cumulant (Theorem 1 of the paper). Functions take one maturity; vmap them.
 """
 
 from typing import NamedTuple
@@ -32,10 +35,9 @@ class Estimate(NamedTuple):
 
 
 class Exposure(NamedTuple):
-    """A log price as start + ∫ drift ds + ∫ shock dZ + ∫ noise dW', on the times of a mesh."""
+    """A log price as start + ∫ drift ds + ∫ loading · d(Z, W₁, …), on the times of a mesh."""
 
-    shock: Array
-    noise: Array
+    loading: Array  # (sources, *times)
     drift: Array
     start: Array
     error: Array
@@ -46,8 +48,7 @@ class Exposure(NamedTuple):
 
     def on(self, panels: slice) -> "Exposure":
         """The part on some of the mesh's panels."""
-        shock, noise, drift = self.shock[panels], self.noise[panels], self.drift[panels]
-        return self._replace(shock=shock, noise=noise, drift=drift)
+        return self._replace(loading=self.loading[:, panels], drift=self.drift[panels])
 
 
 class Transform:
@@ -60,10 +61,9 @@ class Transform:
         self.jumps = (
             None if driver.law is None else JumpCumulant(driver.law, driver.tilted, resolution.tilt)
         )
-        driven = system.shock(horizon).size
         speeds = jnp.diagonal(jax.vmap(system.matrix)(jnp.array([0, horizon])), 0, 1, 2)
-        remembers = system.initial.size > driven
-        self._speed = jnp.abs(speeds[:, :driven]).max() + 2 * remembers
+        remembers = system.initial.size > system.driven
+        self._speed = jnp.abs(speeds[:, : system.driven]).max() + 2 * remembers
         # A power kernel leaves a fractional power in the loadings, which takes more nodes.
         self._nodes = resolution._replace(order=max(resolution.order, 16 * remembers))
 
@@ -79,14 +79,16 @@ class Transform:
         """
         system, flat = self.system, times.ravel()
         driven, initial, error = self.riccati.loadings(flat, maturity)
-        inputs = [jax.vmap(f)(flat)[..., None] for f in (system.shock, system.noise, system.drift)]
-        parts = [short_sum(driven * each, 1).reshape(*times.shape, 2) for each in inputs] + [
-            initial
-        ]
-        price = [system.amplitude(maturity) * part[..., 0] for part in parts]
-        price[-1] += system.log_level(maturity)
-        discount = [part[..., 1] for part in parts]
-        return Exposure(*price, error=error), Exposure(*discount, error=error)
+        inputs = jax.vmap(lambda t: jnp.column_stack([system.noise(t), system.drift(t)]))(flat)
+
+        def exposure(loadings: Array, start: Array) -> Exposure:
+            parts = short_sum(inputs * loadings[..., None], 1).T.reshape(-1, *times.shape)
+            return Exposure(parts[:-1], parts[-1], start, error)
+
+        weights = system.amplitudes(maturity)
+        level = system.log_level(maturity) + (initial[:-1] * weights).sum()
+        price = exposure((driven[..., :-1] * weights).sum(-1), level)
+        return price, exposure(driven[..., -1], initial[-1])
 
     def cumulant(self, times: Array, w: Array) -> Array:
         """K_t(w) a year, for real w in the shape of `times`."""
@@ -98,6 +100,10 @@ class Transform:
         at = self.jumps(jnp.stack([w, jnp.zeros_like(w), jnp.ones_like(w)]), scale).real
         slope = at[2] - at[1] if driver.risk_neutral else self.jumps.slope(0 * w, scale).real
         return total + driver.activity(times) * (at[0] - at[1] - w * slope)
+
+    def growth(self, times: Array, loading: Array) -> Array:
+        """The rate a year at which log E[exp(∫ loading · d(Z, W₁, …))] grows."""
+        return self.cumulant(times, loading[0]) + 0.5 * sum(noise**2 for noise in loading[1:])
 
     def _jump_checks(self, mesh: Mesh, shock: Array, jumps: JumpCumulant) -> tuple[Array, Array]:
         """The error from the tilt's rule, and whether every loading has a finite cumulant."""
@@ -121,9 +127,9 @@ class Transform:
         """log E[exp(x)] for the log price x with this exposure. `random=False` skips the shocks."""
         rate, error, finite = exposure.drift, jnp.zeros(()), jnp.ones((), bool)
         if random:
-            rate = rate + self.cumulant(mesh.times, exposure.shock) + 0.5 * exposure.noise**2
+            rate = rate + self.growth(mesh.times, exposure.loading)
             if self.jumps is not None:
-                error, finite = self._jump_checks(mesh, exposure.shock, self.jumps)
+                error, finite = self._jump_checks(mesh, exposure.loading[0], self.jumps)
         terms = mesh.weights * rate
         size = 1 + jnp.abs(exposure.start) + jnp.abs(terms).sum()
         total, slack = integral(terms)

@@ -12,6 +12,7 @@ import numpy as np
 from jaxmem._models import kernels, laws
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
+from jaxmem._models.dynamics import Dynamics
 from jaxmem._models.kernels.base import Kernel
 from jaxmem._models.model import Model
 
@@ -19,6 +20,11 @@ FORMAT = 1
 MODELS: dict[str, type[AbstractModel]] = {"memory": Model, "carma": CarmaModel}
 MEMORY_STATE = "memory_state"
 RATE = "rate.initial"
+
+
+def keys_of(cls: typing.Any) -> list[dataclasses.Field]:
+    """Return the fields that are keys of a file. Each of the extras is a table of its own."""
+    return [field for field in dataclasses.fields(cls) if field.name != "extras"]
 
 
 def table_class(field: dataclasses.Field) -> type[eqx.Module] | None:
@@ -42,6 +48,12 @@ def named_types(family: type[eqx.Module], wanted: str = "") -> dict[str, type[eq
         importlib.import_module(f"{package.__name__}.{module}")
     classes = sorted(_subclasses(family), key=lambda cls: cls.__module__.startswith("jaxmem."))
     return {vars(cls)["type"]: cls for cls in classes if vars(cls).get("type")}
+
+
+def extra_tables() -> dict[str, type[eqx.Module]]:
+    """Return the tables of states that users have defined, by their section."""
+    own = (cls for cls in _subclasses(Dynamics) if not cls.__module__.startswith("jaxmem."))
+    return {cls.section: cls for cls in own if hasattr(cls, "section")}
 
 
 def decay_rates(kernel: Kernel) -> np.ndarray:

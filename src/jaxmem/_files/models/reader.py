@@ -18,6 +18,8 @@ from jaxmem._files.models.format import (
     MODELS,
     RATE,
     decay_rates,
+    extra_tables,
+    keys_of,
     named_types,
     table_class,
 )
@@ -79,14 +81,17 @@ def _model(document: dict[str, Any]) -> AbstractModel:
     memory = document.pop(MEMORY_STATE, None) if cls is Model else None
     if "carma" in document and cls is Model:
         raise InputError('A [carma] table needs the line model = "carma" at the top of the file.')
-    model = _build(cls, document, "", also=("format", "model"))
+    known = extra_tables() if cls is Model else {}
+    extras = [_build(known[key], document.pop(key), key) for key in [*document] if key in known]
+    model = _build(cls, document, "", also=("format", "model", *known))
+    model = dataclasses.replace(model, extras=extras) if extras else model
     return model if memory is None else _with_memory(model, memory)
 
 
 def _build(cls: type, table: Any, section: str, also: Iterable[str] = ()) -> Any:
     """Construct a dataclass from the table of its fields. `also` are keys already taken."""
     _require_table(table, section)
-    fields = {field.name: field for field in dataclasses.fields(cls)}
+    fields = {field.name: field for field in keys_of(cls)}
     prefix = f"{section}." if section else ""
     for key in table:
         if key not in fields:

@@ -15,6 +15,7 @@ from jaxmem._files.models.format import (
     MODELS,
     RATE,
     decay_rates,
+    keys_of,
     named_types,
     table_class,
 )
@@ -43,6 +44,7 @@ def model_text(model: AbstractModel) -> str:
         )
     model.check("P")
     document = {"format": FORMAT, "model": names[type(model)], **_table(model, "")}
+    document |= {x.section: _table(x, f"{x.section}.") for x in getattr(model, "extras", ())}
     state, kernel = document.pop(MEMORY_STATE, None), getattr(model, "kernel", None)
     if state is not None and kernel is not None:
         document[MEMORY_STATE] = {"values": state, "decays": decay_rates(kernel).tolist()}
@@ -61,7 +63,7 @@ def _compact_list(match: re.Match[str]) -> str:
 def _table(module: Any, prefix: str) -> dict[str, Any]:
     """Return the fields of a dataclass, without those that are omitted or wholly default."""
     table = {}
-    for field in sorted(dataclasses.fields(module), key=lambda field: field.kw_only is True):
+    for field in sorted(keys_of(module), key=lambda field: field.kw_only is True):
         if (value := getattr(module, field.name)) is not None:
             written = _value(field, value, prefix + field.name)
             factory = field.default_factory

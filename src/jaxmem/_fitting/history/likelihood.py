@@ -60,17 +60,12 @@ def require_constant(model: AbstractModel) -> None:
                 )
 
 
-def factors(model: AbstractModel) -> np.ndarray:
-    """The states that are unknown on the first date: ξ and ρ, or all of a CARMA model's X."""
-    return np.arange(model.carma.ar.size) if isinstance(model, CarmaModel) else np.array([0, 2])
-
-
 def _prior(model: AbstractModel, system: LinearSystem, panel: Panel) -> tuple[Array, Array]:
     """A wide prior for the first date, centred on its nearest price."""
-    weights = system.amplitude(jnp.zeros(())) * system.price_weights
+    weights = system.price_weights(panel.times[0])
     level = jnp.log(panel.price[0, 0] + model.offset) - system.log_level(panel.times[0])
     mean = system.initial + weights * (level - weights @ system.initial) / (weights @ weights)
-    unknown = np.isin(np.arange(mean.size + 1), factors(model))
+    unknown = np.isin(np.arange(mean.size + 1), system.unseen)
     return jnp.append(mean, 0.0), jnp.diag(unknown * PRIOR_DEVIATION**2)
 
 
@@ -125,7 +120,7 @@ def run(
         return flat.reshape(panel.lag.shape)
 
     loadings = averaged(table)
-    basis = _orthonormal(root[..., None] * averaged(table[:, factors(model)]))
+    basis = _orthonormal(root[..., None] * averaged(table[:, real.unseen]))
     weighted = root[..., None] * basis
     designs = jnp.pad(weighted.mT @ loadings, ((0, 0), (0, 0), (0, prior[0].size - priced)))
 

@@ -58,7 +58,7 @@ class CurveTerms(NamedTuple):
 
 def spot_terms(system: LinearSystem, grid: MaturityGrid) -> CurveTerms:
     """The terms at maturity 0, which need no pricing measure."""
-    loadings = system.amplitude(jnp.zeros(())) * system.price_weights
+    loadings = system.price_weights(jnp.zeros(()))
     return CurveTerms(loadings[None], jnp.zeros(len(grid.integrate)), jnp.zeros(()))
 
 
@@ -66,10 +66,10 @@ def curve_terms(system: LinearSystem, grid: MaturityGrid) -> CurveTerms:
     """The terms under a pricing system with constant coefficients, from one Riccati solve."""
     now, nodes = jnp.zeros(()), jnp.asarray(grid.nodes)
     transform = Transform(system, nodes[-1], _RESOLUTION)
-    loadings = system.amplitude(now) * transform.riccati.states(nodes)[..., 0]  # type: ignore[attr-defined]
-    inputs = jnp.stack([system.shock(now), system.noise(now), system.drift(now)])
-    shock, noise, drift = inputs @ loadings[:, : inputs.shape[1]].T
-    rate = drift + transform.cumulant(nodes, shock) + 0.5 * noise**2
+    loadings = transform.riccati.states(nodes)[..., :-1] @ system.amplitudes(now)  # type: ignore[attr-defined]
+    driven = loadings[:, : system.driven].T
+    exposure = system.noise(now).T @ driven
+    shock, rate = exposure[0], system.drift(now) @ driven + transform.growth(nodes, exposure)
     if transform.jumps is not None:
         low, high = transform.jumps.usable_range(system.driver.scale(now))
         usable = (low < jnp.minimum(shock.min(), 0)) & (jnp.maximum(shock.max(), 1) < high)

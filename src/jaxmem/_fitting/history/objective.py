@@ -15,7 +15,7 @@ from jaxmem._fitting.history.likelihood import Errors, Run, require_constant, ru
 from jaxmem._fitting.history.panel import Indices, Panel, arrange
 from jaxmem._fitting.history.records import PriceQuotes, joined, records_of
 from jaxmem._fitting.history.shocks import shock_ranges
-from jaxmem._fitting.history.states import in_state, state_series
+from jaxmem._fitting.history.states import state_series
 from jaxmem._fitting.history.survey import Survey, survey
 from jaxmem._fitting.history.transition import halvings_for
 from jaxmem._fitting.history.volatility import (
@@ -102,7 +102,7 @@ class HistoryObjective(Objective):
         return Score(jnp.sum(hold - result.log_density))
 
     def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
-        return in_state(model, self._run(model, nuisance).states[-1])
+        return model.in_state(self._run(model, nuisance).states[-1])
 
     def market(self) -> Columns:
         return self.source.value.quotes
@@ -213,7 +213,7 @@ def _outputs(
 ) -> tuple[Run, AbstractModel, dict[str, Array]]:
     result = objective._run(model, nuisance)
     series = state_series(model, jnp.asarray(objective.panel.times), result.states)
-    return result, in_state(model, result.states[-1]), series
+    return result, model.in_state(result.states[-1]), series
 
 
 def history_objective(

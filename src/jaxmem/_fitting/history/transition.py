@@ -9,9 +9,10 @@ from jax import Array, lax
 
 from jaxmem._engine.driver import Driver
 from jaxmem._engine.system import LinearSystem
+from jaxmem._numerics.matrix_exponential import doubled, small_excess
 
 _HALVINGS = 16  # of a week; longer gaps get more. The fastest memory state then moves by 0.3%.
-_TAYLOR_TERMS = 5
+_GAUSS_AND_END = np.array([0.5 - 12**-0.5, 0.5 + 12**-0.5, 1.0])
 
 
 class Transition(NamedTuple):
@@ -53,35 +54,27 @@ def halvings_for(longest_gap: float) -> int:
 def transitions(system: LinearSystem, gaps: Array, halvings: int) -> Transition:
     """The transition over each of `gaps`, in years, of a system with constant coefficients.
 
-    It doubles a tiny step. The usual block exponential for the covariance would overflow, as it
-    runs the memory's fast states backwards in time.
+    A tiny step has the matrix E = exp(B h) and the covariance C = ∫ E(s) N Nᵀ E(s)ᵀ ds, by Gauss's
+    rule. Two steps have E² and C + E C Eᵀ. Van Loan's (1978) block exponential would overflow, as
+    it runs the memory's fast states backwards in time.
     """
     now, size = jnp.zeros(()), system.initial.size
-
-    def padded(inputs: Array) -> Array:
-        return jnp.pad(inputs, (0, size + 2 - inputs.size))
-
     # The state is (X, Z, 1).
-    generator = jnp.pad(system.matrix(now), (0, 2)).at[:, -1].set(padded(system.drift(now)))
-    shock, noise = padded(system.shock(now)).at[size].set(1.0), padded(system.noise(now))
-    source = shock_variance(system.driver) * jnp.outer(shock, shock) + jnp.outer(noise, noise)
-    identity = np.eye(size + 2)
+    spare, identity = (0, size + 2 - system.driven), np.eye(size + 2)
+    generator = jnp.pad(system.matrix(now), (0, 2)).at[:, -1].set(jnp.pad(system.drift(now), spare))
+    noise = jnp.pad(system.noise(now), (spare, (0, 0))).at[size, 0].set(1.0)
+    source = noise.at[:, 0].multiply(shock_variance(system.driver)) @ noise.T
+
+    def double(sums: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+        matrix = identity + sums[0]
+        return (doubled(sums[0]), sums[1] + matrix @ sums[1] @ matrix.T), None
 
     def over(gap: Array) -> tuple[Array, Array]:
         step = gap / 2**halvings
-        small = step * generator
-
-        def horner(sums: tuple[Array, Array], order: Array) -> tuple[tuple[Array, Array], None]:
-            excess, spread = small + small @ sums[0], small @ sums[1]
-            return (excess / order, (step * source + spread + spread.T) / order), None
-
-        def double(sums: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
-            excess, covariance = sums
-            matrix = identity + excess
-            return (2 * excess + excess @ excess, covariance + matrix @ covariance @ matrix.T), None
-
-        sums, _ = lax.scan(horner, (0 * small, 0 * small), jnp.arange(_TAYLOR_TERMS, 0.0, -1))
-        return lax.scan(double, sums, length=halvings)[0]
+        small = small_excess(step * generator, _GAUSS_AND_END)
+        within = identity + small[:-1]
+        covariance = step / 2 * (within @ source @ within.mT).sum(0)
+        return lax.scan(double, (small[-1], covariance), length=halvings)[0]
 
     excess, covariance = jax.vmap(over)(gaps)
     kept = jnp.eye(size + 1).at[size, size].set(0.0)

@@ -5,6 +5,8 @@ from typing import ClassVar, NamedTuple
 
 from jax import Array
 
+from jaxmem._errors import InputError
+from jaxmem._models.dynamics import State
 from jaxmem._models.parameters.table import Table
 
 
@@ -30,6 +32,17 @@ class Kernel(Table):
     @abc.abstractmethod
     def realisation(self) -> Realisation:
         """The states that reproduce this kernel."""
+
+    def states(self, past: Array | None) -> list[State]:
+        """The kernel's equations, given the values of its states today; None is no past."""
+        instant, matrix, inflow, outflow = self.realisation()
+        if past is not None and past.shape != inflow.shape:
+            raise InputError(
+                f"memory_state has {past.size} values, but this kernel has {inflow.size} states. "
+                "Rebuild it with jm.with_history."
+            )
+        start, slopes = 0 * inflow if past is None else past, {"kernel": matrix, "xi": inflow}
+        return [State("xi", memory=instant), State("kernel", start, None, slopes, memory=outflow)]
 
     def computed(self) -> Realisation:
         return self.realisation()

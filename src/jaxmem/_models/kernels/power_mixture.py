@@ -12,9 +12,10 @@ weight at alpha = 1. The fitted weights are entire functions of alpha, kept as C
 import functools
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import chebyshev
+
+from jaxmem._numerics.chebyshev import basis
 
 # Per year. They minimise the fit's residual. A saved memory state has one entry for each rate,
 # so changing them changes the meaning of existing model files.
@@ -34,8 +35,8 @@ def _fit_remainder(alpha: float) -> np.ndarray:
     z = _ABSCISSA * (1 + 1j * np.sinh(np.linspace(0, np.arcsinh(1e5 / _ABSCISSA), 160)))
     remainder = (z ** (alpha - 1) - alpha - (1 - alpha) / z) / (alpha * (1 - alpha))
     importance = np.abs(z) ** (1 - alpha) / (1 + np.abs(z) / _CORNER) ** 2.5
-    basis = np.column_stack([np.ones_like(z), 1 / (z[:, None] + np.array(RATES))])
-    design, target = basis * importance[:, None], remainder * importance
+    poles = np.column_stack([np.ones_like(z), 1 / (z[:, None] + np.array(RATES))])
+    design, target = poles * importance[:, None], remainder * importance
     design = np.concatenate([design.real, design.imag])
     norms = np.linalg.norm(design, axis=0)
     return np.linalg.lstsq(design / norms, np.concatenate([target.real, target.imag]))[0] / norms
@@ -49,14 +50,5 @@ def _remainder_series() -> np.ndarray:
 
 def mixture(alpha: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The Dirac weight, and the weight of each of `RATES`, in s**-alpha / Gamma(1 - alpha)."""
-    x = 2 * alpha - 1
-
-    def recur(
-        pair: tuple[jax.Array, jax.Array], _: None
-    ) -> tuple[tuple[jax.Array, jax.Array], jax.Array]:
-        return (pair[1], 2 * x * pair[1] - pair[0]), pair[0]
-
-    # cos(n arccos x) would be shorter, but its derivatives lose their digits at the ends.
-    _, polynomials = jax.lax.scan(recur, (jnp.ones_like(x), x), length=_DEGREE + 1)
-    weights = alpha * (1 - alpha) * (polynomials @ jnp.asarray(_remainder_series(), x.dtype))
+    weights = alpha * (1 - alpha) * (basis(alpha, _DEGREE + 1) @ _remainder_series())
     return weights[0] + alpha, weights[1:].at[0].add(1 - alpha)

@@ -43,6 +43,9 @@ class Steps(eqx.Module):
         passed = jnp.asarray(t)[..., None] > self.times + _SAME_TIME
         return jnp.asarray(self.values)[passed.sum(-1)]
 
+    def __neg__(self) -> "Steps":
+        return Steps(self.times, -self.values)
+
 
 def _called(rest: Any, arrays: Any, t: Array) -> Array:
     return jnp.asarray(eqx.combine(arrays, rest)(t), float)
@@ -73,6 +76,9 @@ class TimeFunction(eqx.Module):
         t = jnp.asarray(t) + self.origin
         values = jax.vmap(lambda s: self.recording(self.arrays, s))(t.ravel())
         return values.astype(t.dtype).reshape(t.shape)
+
+    def __neg__(self) -> Callable[[Any], Array]:
+        return lambda t: -self(t)
 
 
 Coefficient = Array | Steps | TimeFunction
@@ -112,7 +118,7 @@ def knots_in(tree: Any) -> Array:
 
 def variation_of(tree: Any) -> Literal["constant", "stepped", "smooth"]:
     """The most general way in which a coefficient in a pytree depends on time."""
-    timed = timed_in(tree)
-    if any(isinstance(node, TimeFunction) for node in timed):
+    timed = [node for node in jax.tree.leaves(tree, is_leaf=callable) if callable(node)]
+    if not all(isinstance(node, Steps) for node in timed):
         return "smooth"
     return "stepped" if timed else "constant"

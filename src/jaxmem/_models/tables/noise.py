@@ -2,11 +2,15 @@
 
 from typing import ClassVar
 
+from jax import Array
+
+from jaxmem._models.dynamics import Dynamics, State
+from jaxmem._models.parameters.coefficients import value_at
 from jaxmem._models.parameters.percentages import warn_of_percentages
-from jaxmem._models.parameters.table import Floats, Table, Timed, parameter
+from jaxmem._models.parameters.table import Floats, Timed, parameter
 
 
-class Noise(Table):
+class Noise(Dynamics):
     """The shock χ dL: `scale` is χ; L has Brownian weight `diffusion` and mean `drift` a year."""
 
     section: ClassVar[str] = "noise"
@@ -18,3 +22,9 @@ class Noise(Table):
     def __check_init__(self) -> None:
         if (scale := self.numbers("scale")) is not None:
             warn_of_percentages({"noise.diffusion": self.diffusion, "noise.scale": scale})
+
+    def states(self) -> list[State]:
+        def drift(t: Array) -> Array:
+            return value_at(self.scale, t) * self.drift
+
+        return [State("xi", drift=drift, slopes={"memory": 1.0}, shock=1.0)]

@@ -2,10 +2,11 @@
 
 from typing import ClassVar
 
-from jaxmem._models.parameters.table import Floats, Table, Timed, parameter
+from jaxmem._models.dynamics import Dynamics, State
+from jaxmem._models.parameters.table import Floats, Timed, parameter
 
 
-class Premium(Table):
+class Premium(Dynamics):
     """The risk premium ρ, which is minus the convenience yield. Under P,
 
         dρ = (level + memory m - rate_feedback r - reversion ρ) dt
@@ -23,3 +24,12 @@ class Premium(Table):
     reversion: Timed = parameter(None, kind="timed")
     memory: Timed = parameter(None, kind="timed")
     volatility: Floats = parameter(low=0.0)
+
+    def states(self) -> list[State]:
+        slopes = {
+            "rate": -self.rate_feedback,
+            "rho": -(self.shock if self.reversion is None else self.reversion),
+            "memory": self.shock if self.memory is None else self.memory,
+        }
+        noises = {"premium": self.volatility}
+        return [State("rho", self.initial, self.level, slopes, self.shock, noises, premium=1.0)]

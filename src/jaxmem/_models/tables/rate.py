@@ -2,11 +2,12 @@
 
 from typing import ClassVar
 
+from jaxmem._models.dynamics import Dynamics, State
 from jaxmem._models.parameters.percentages import warn_of_percentages
-from jaxmem._models.parameters.table import Floats, Table, Timed, parameter
+from jaxmem._models.parameters.table import Floats, Timed, parameter
 
 
-class Rate(Table):
+class Rate(Dynamics):
     """The short rate. Under P, dr = (level - reversion r) dt + shock χ (dL - drift dt).
 
     With a `shock` of None the rate is deterministic, and pricing does less work.
@@ -21,3 +22,6 @@ class Rate(Table):
 
     def __check_init__(self) -> None:
         warn_of_percentages({"rate.initial": self.initial})
+
+    def states(self) -> list[State]:
+        return [State("r", self.initial, self.level, {"r": -self.reversion}, self.shock, rate=1.0)]

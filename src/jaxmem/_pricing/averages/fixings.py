@@ -113,10 +113,10 @@ def loading_on(market: Market, times: Array, maturity: Array) -> tuple[Loading, 
     mesh = transform.mesh(0.0, maturity)
     everywhere = jnp.append(mesh.times, jnp.where(times < maturity, times, maturity))
     price, size = transform.exposures(everywhere, maturity)[0], mesh.times.size
-    parts = {name: getattr(price, name)[:size] for name in ("shock", "noise", "drift")}
-    own = price._replace(**{name: part.reshape(mesh.times.shape) for name, part in parts.items()})
-    own = transform.log_mean(mesh, own)
+    head, shape = price.on(slice(size)), mesh.times.shape
+    head = head._replace(loading=head.loading.reshape(-1, *shape), drift=head.drift.reshape(shape))
+    own = transform.log_mean(mesh, head)
     # The future's own error counts even when it is pinned: the same loadings shape the law.
     future = market.pinned_future(maturity, own)
     future = future._replace(error=future.error + own.error)
-    return Loading(price.shock[size:], price.noise[size:]), future
+    return price.loading[:, size:], future

@@ -57,24 +57,18 @@ def _legs(market: Market, fixings: Fixings, seen: Array, maturities: Array, node
     def block(index: Array, weights: Array) -> tuple:
         loading, future = jax.vmap(loading_on, (None, None, 0))(market, nodes, maturities[index])
         amounts = weights * jnp.exp(future.value)
-        exposed = amounts[:, None] * (nodes <= seen[index, None])
+        exposed = amounts[:, None, None] * (nodes <= seen[index, None, None])
         error = jnp.where(weights > 0, weights * future.error, 0).sum()
-        sums = [Loading(*(exposed * x**power for x in loading)) for power in (1, 2)]
-        return amounts, *sums, error, (~future.finite).sum()
+        return amounts, exposed * loading, exposed * loading**2, error, (~future.finite).sum()
 
     today, loading, squares, error, infinite = sum_of_blocks(fixings, block)
-    size = jnp.where(today > 0, today, 1)[:, None]
-    mean = Loading(*(x / size for x in loading))
-    lost = (
-        (x2 - x * m).sum(0) / today.sum() for x2, x, m in zip(squares, loading, mean, strict=True)
-    )
-    return _Legs(today, mean, Loading(*lost), error, infinite == 0)
+    mean = loading / jnp.where(today > 0, today, 1)[:, None, None]
+    return _Legs(today, mean, (squares - loading * mean).sum(0) / today.sum(), error, infinite == 0)
 
 
 def _hidden(nodes: Nodes, legs: _Legs, shares: Array, y: Loading) -> Array:
     """The fixings' variance within runs, over that of the runs about Y. Part 2 is linear in it."""
-    apart = Loading(*(x - mean for x, mean in zip(legs.loading, y, strict=True)))
-    within = nodes.covariance(legs.scatter, Loading(jnp.ones(()), jnp.ones(()))).sum()
+    apart, within = legs.loading - y, (nodes.variances(len(y)) * legs.scatter).sum()
     return jnp.minimum(within / (shares @ nodes.covariance(apart, apart).sum(1) + 1e-9), 2)
 
 
@@ -96,16 +90,15 @@ def _exercised(
     nodes: Nodes, jumps: JumpCumulant | None, shares: Array, legs: Loading, k: Array, spread: Array
 ) -> tuple[Array, Array, Array]:
     """For a mean of 1 and strikes k: the call exercised on Y, that from fewer nodes, and part 3."""
-    y = Loading(*(shares @ x for x in legs))
-    pairs = (nodes.brownian + nodes.second) * legs.shock @ legs.shock.T
-    pairs += nodes.length * legs.noise @ legs.noise.T
+    y = jnp.tensordot(shares, legs, 1)
+    pairs = jnp.tensordot(nodes.variances(len(y)) * legs, legs, ((1, 2), (1, 2)))
     variance = shares @ pairs @ shares + 1e-30
     slopes = pairs @ shares / variance
     residual = pairs - variance * jnp.outer(slopes, slopes)
     logs = jnp.log(shares + 1e-30) + jnp.diagonal(residual) / 2
     logs -= nodes.convexity(jumps, legs).sum(1)
     level = _level(logs, slopes, jnp.log(k))
-    with_cash = Loading(*(jnp.pad(x, ((1, 0), (0, 0))) for x in legs))
+    with_cash = jnp.pad(legs, ((1, 0), (0, 0), (0, 0)))
     found = chances(nodes, jumps, y, with_cash, level, spread)
     fine, coarse = (shares @ x[1:] - k * x[0] for x in (found.above, found.coarse))
     given = jnp.exp(logs + slopes * level[:, None])
@@ -118,16 +111,19 @@ def _flattened(nodes: Nodes, y: Loading, head: int, order: int) -> tuple[Nodes, 
     """The window as one Gauss panel with constant coefficients and about the same variances."""
     if nodes.length.size == head:
         return nodes, y
-    window, late = jax.tree.map(lambda x: x[head:], (nodes, y))
+    window, late = jax.tree.map(lambda x: x[..., head:], (nodes, y))
     weights = window.length + 1e-30
     weights /= weights.sum()
     rule = np.polynomial.legendre.leggauss(order)[1] / 2
     totals = {name: getattr(window, name).sum() * rule for name in window._fields}
     means = {name: weights @ getattr(window, name) for name in ("scale", "offset", "base", "mean")}
-    squares = (weights @ (window.scale * late.shock) ** 2, weights @ late.noise**2)
-    shock, noise = (jnp.sqrt(x + 1e-30) for x in squares)
-    panel = (Nodes(**totals | means), Loading(shock / means["scale"], noise))
-    return jax.tree.map(lambda x, c: jnp.append(x[:head], jnp.full(order, c)), (nodes, y), panel)
+    shock = jnp.sqrt(weights @ (window.scale * late[0]) ** 2 + 1e-30) / means["scale"]
+    level = jnp.append(shock, jnp.sqrt(late[1:] ** 2 @ weights + 1e-30))
+
+    def joined(x: Array, constant: Array) -> Array:
+        return jnp.concatenate([x[..., :head], constant * jnp.ones(order)], -1)
+
+    return jax.tree.map(joined, nodes, Nodes(**totals | means)), joined(y, level[:, None])
 
 
 class _Average(Method):
@@ -156,7 +152,7 @@ class _Average(Method):
         head, mesh = self._mesh(market, fixings, seen)
         legs = _legs(market, fixings, seen, maturities, mesh.times)
         bond, bond_loading, convexity = _discounting(market, mesh, expiry, legs.loading)
-        nodes = nodes_on(transform, mesh, bond_loading.shock)
+        nodes = nodes_on(transform, mesh, bond_loading[0])
 
         underlying: Any = terms.get("underlying_price", legs.today.sum() - market.shift)
         underlying = underlying + market.bump
@@ -166,7 +162,7 @@ class _Average(Method):
         share, is_call = fixings.share, terms["is_call"]
         strike = (terms["strike"] - terms["known"]) / jnp.where(share > 0, share, 1) + market.shift
 
-        y, order = Loading(*(shares @ x for x in legs.loading)), head.times.shape[1]
+        y, order = jnp.tensordot(shares, legs.loading, 1), head.times.shape[1]
         flat, proxy = _flattened(nodes, y, head.times.size, order)
         law = marginal_of(flat, jumps, proxy, order)
         value, error, details = european(market, law, mean, strike, is_call)
@@ -174,7 +170,7 @@ class _Average(Method):
         doubtful = (spread > 1e-9) & (strike > 1e-6 * mean)
         k, spread = jnp.where(doubtful, strike / mean, 1), jnp.maximum(spread, 1e-9)
         fine, coarse, gap = _exercised(nodes, jumps, shares, legs.loading, k, spread)
-        alone = _exercised(flat, jumps, jnp.ones(1), Loading(*(x[None] for x in proxy)), k, spread)
+        alone = _exercised(flat, jumps, jnp.ones(1), proxy[None], k, spread)
         grouped = (fixings.count > BLOCK) & (maturities[-1] > maturities[0])
         hidden = jnp.where(fixings.count > BLOCK, _hidden(nodes, legs, shares, y), 0)
         value += jnp.where(doubtful, mean * ((1 + hidden) * (fine - alone[0]) + gap), 0)
@@ -207,15 +203,14 @@ def _discounting(
     transform, zero = market.transform, jnp.zeros(())
     bond = market.log_prices(expiry)[1]
     if not transform.system.random_rate:
-        nothing = jnp.zeros_like(mesh.times)
-        return bond, Loading(nothing, nothing), Estimate(zero, zero, jnp.ones((), bool))
+        return bond, jnp.zeros_like(legs[0]), Estimate(zero, zero, jnp.ones((), bool))
     times = jnp.append(mesh.times, transform.mesh(0.0, expiry).times)
     exposure = transform.exposures(times, expiry)[1].on(slice(mesh.times.size))
-    cash, panel = Loading(exposure.shock, exposure.noise), Mesh(*(x[None] for x in mesh))
+    cash, panel = exposure.loading, Mesh(*(x[None] for x in mesh))
 
     def convexity(leg: Loading) -> Estimate:
         still = jnp.zeros_like(panel.times)
-        pair = (Exposure(p.shock[None], p.noise[None], still, zero, zero) for p in (leg, cash))
+        pair = (Exposure(p[:, None], still, zero, zero) for p in (leg, cash))
         return transform.convexity(panel, *pair)
 
     found = jax.vmap(convexity)(legs)

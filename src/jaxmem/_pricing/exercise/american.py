@@ -35,19 +35,18 @@ class _Steps:
         self._before = 1.0 * (middle < fractions[1:, None])  # (dates, nodes)
         self._price = loading_on(market, mesh.times, maturity)[0]
         self._bond = self._discount(expiry)
-        self._nodes = nodes_on(transform, mesh, self._bond.shock)
+        self._nodes = nodes_on(transform, mesh, self._bond[0])
 
     def _discount(self, date: Array) -> Loading:
         times = jnp.minimum(self._mesh.times, date)
-        exposure = self._market.transform.exposures(times, date)[1]
-        return Loading(exposure.shock, exposure.noise)
+        return self._market.transform.exposures(times, date)[1].loading
 
     def chain(self) -> bermudan.Chain:
         nodes, price, jumps = self._nodes, self._price, self._market.transform.jumps
         period = bermudan.period_for(nodes.spread(price))
         u = bermudan.contour(period)[:, None]
         cumulants = u * u * nodes.covariance(price, price, jumps=False) / 2
-        cumulants += nodes.jump_cumulant(jumps, u * price.shock) - u * nodes.convexity(jumps, price)
+        cumulants += nodes.jump_cumulant(jumps, u * price[0]) - u * nodes.convexity(jumps, price)
         within = jnp.diff(self._before, axis=0, prepend=0)
         steps = lax.complex(within @ cumulants.real.T, within @ cumulants.imag.T)
         bonds = jax.vmap(lambda date: self._market.log_prices(date)[1].value)(self._dates)
@@ -56,14 +55,14 @@ class _Steps:
     def rate_risk(self) -> bermudan.RateRisk:
         """The regression on the future of the bond from each date to expiry."""
         nodes, price, bond, transform = self._nodes, self._price, self._bond, self._market.transform
-        early = jax.vmap(self._discount)(self._dates)
-        cash = Loading(early.shock - bond.shock, early.noise - bond.noise)
+        cash = jax.vmap(self._discount)(self._dates) - bond
         variance = self._before @ nodes.covariance(price, price)
         slope = (self._before * nodes.covariance(cash, price)).sum(1) / (variance + 1e-18)
         mean = -self._before @ nodes.convexity(transform.jumps, price)
-        shocks = jnp.stack([price.shock + bond.shock, price.shock, bond.shock])
-        joint, *apart = transform.cumulant(self._mesh.times, shocks)
-        drift = nodes.length * (joint - sum(apart) + price.noise * bond.noise)
+        joint, *apart = transform.growth(
+            self._mesh.times, jnp.stack([price + bond, price, bond], 1)
+        )
+        drift = nodes.length * (joint - sum(apart))
         level = -slope * mean - slope**2 * variance / 2
         return bermudan.RateRisk(level, slope, (self._before - 1) @ drift)
 

@@ -127,7 +127,7 @@ def _future_exponents(
 
     def steady(time: Array, expiry: Array, riccati: SteadyRiccati) -> tuple[Estimate, Array]:
         estimate, initial = _log_future(shared, time, expiry)
-        loadings = system.amplitude(expiry) * riccati.states(expiry - time)[:, 0]
+        loadings = riccati.states(expiry - time)[:, :-1] @ system.amplitudes(expiry)
         return estimate._replace(value=estimate.value - initial), loadings
 
     def varying(time: Array, expiry: Array) -> tuple[Estimate, Array]:

@@ -240,7 +240,6 @@ def _run(
     )
     guard = jnp.where(jnp.stack(checks).all(), 1.0, jnp.nan)
     state = guard * sample.state.swapaxes(0, 1)
-    log_spot = system.log_level(times) + system.amplitude(times) * (state @ system.price_weights)
     z = risk = None
     if target is not None:
         z = guard * jnp.exp(sample.log_density.T)
@@ -249,9 +248,9 @@ def _run(
     price_pin, discount_pin, rate_pin = pins
     paths = Paths(
         times=times,
-        spot=price_pin * jnp.exp(log_spot) - model.offset,
-        rate=state @ system.rate_weights + rate_pin,
-        premium=state @ system.premium_weights + system.premium_level,
+        spot=price_pin * jnp.exp(system.log_price(times, state)) - model.offset,
+        rate=state @ system.weights["rate"] + rate_pin,
+        premium=state @ system.weights["premium"] + system.premium_level,
         discount=guard * discount_pin * jnp.exp(-sample.rate_integral.T),
         scale=sample.scale.T,
         state=state,

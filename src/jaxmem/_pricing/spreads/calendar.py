@@ -40,8 +40,8 @@ class _Spread:
     def __init__(self, nodes: Nodes, legs: Loading, prices: Array, strike: Array) -> None:
         self.nodes, self.legs, self.prices, self.strike = nodes, legs, prices, strike
         self.amounts = jnp.array([-strike, prices[0], -prices[1]])
-        self.proxy = Loading(*(x[1] * prices[1] / (prices[1] + strike) for x in legs))
-        self.y = y = Loading(*(x[0] - short for x, short in zip(legs, self.proxy, strict=True)))
+        self.proxy = legs[1] * prices[1] / (prices[1] + strike)
+        self.y = y = legs[0] - self.proxy
         self.deviation = jnp.sqrt(nodes.covariance(y, y).sum() + 1e-24)
         self.slopes = nodes.covariance(legs, y).sum(1) / self.deviation
         own = nodes.covariance(legs, legs).sum(1)[1]
@@ -57,8 +57,7 @@ class _Spread:
 
     def with_jumps(self, jumps: JumpCumulant) -> tuple[Array, Array, Array]:
         """The chances of exercise, parts 2 and 3 together, and the error of part 2."""
-        nodes, pairs = self.nodes, zip(self.legs, self.proxy, strict=True)
-        legs = Loading(*(jnp.vstack([0 * short, both, short]) for both, short in pairs))
+        nodes, legs = self.nodes, jnp.stack([0 * self.proxy, *self.legs, self.proxy])
         convexity = nodes.convexity(jumps, legs).sum(1)
         spread = jnp.maximum(nodes.spread(self.y), 1e-12)
         reach = jnp.minimum(2 * DEVIATIONS * spread / self.deviation, 1e3)
@@ -93,8 +92,7 @@ class _CalendarSpread(Method):
 
         def leg(maturity: Array) -> tuple:
             loading, future = loading_on(market, mesh.times.ravel(), maturity)
-            shock, noise = (x.reshape(mesh.times.shape) for x in loading)
-            price = discount._replace(shock=shock, noise=noise)
+            price = discount._replace(loading=loading.reshape(discount.loading.shape))
             return loading, future, future.plus(transform.convexity(mesh, price, discount))
 
         legs, today, later = jax.vmap(leg)(maturities)
@@ -107,7 +105,7 @@ class _CalendarSpread(Method):
         # A call with a negative strike is a put on the reverse spread.
         flip = strike < 0
         legs, prices = jax.tree.map(lambda x: jnp.where(flip, x[::-1], x), (legs, means))
-        nodes = nodes_on(transform, mesh, discount.shock)
+        nodes = nodes_on(transform, mesh, discount.loading[0])
         spread = _Spread(nodes, legs, prices, jnp.where(flip, -strike, strike))
         is_put = is_call == flip
         value, error, odds, inversion, rough = _inverted(
@@ -138,7 +136,7 @@ class _CalendarSpread(Method):
 def _inverted(market: Market, spread: _Spread, is_put: Array, order: int) -> tuple[Array, ...]:
     """The value, its error, the chances of exercise, and the inversion's error and roughness."""
     jumps, nodes, prices = market.transform.jumps, spread.nodes, spread.prices
-    shifted = nodes._replace(offset=nodes.offset + spread.proxy.shock)
+    shifted = nodes._replace(offset=nodes.offset + spread.proxy[0])
     law = marginal_of(shifted, jumps, spread.y, order)
     cost = (prices[1] + spread.strike)[None]
     value, error, details = european(market, law, prices[0], cost, ~is_put)
