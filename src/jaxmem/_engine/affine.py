@@ -11,6 +11,7 @@ import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
+from jaxtyping import Array, Inexact
 
 from jaxmem._errors import InputError, PricingError
 from jaxmem._numerics.arrays import frozen
@@ -70,7 +71,7 @@ def solve_riccati(
     solver: diffrax.AbstractSolver | None = None,
     tolerance: float = 1e-11,
     max_steps: int = 4096,
-) -> tuple[jax.Array, jax.Array]:
+) -> tuple[Inexact[Array, "*batch"], Inexact[Array, "*batch d"]]:
     """Solve the Riccati equations for (phi, psi), which give the discounted transform
 
         E[exp(-integral of the rate from start to maturity + u @ X(maturity)) | X(start)]
@@ -93,6 +94,11 @@ def solve_riccati(
     Raises:
         PricingError: If the expectation is infinite or the solver runs out of steps. Under a JAX
             transformation the results are NaN instead.
+
+    Example:
+        >>> phi, psi = jm.solve_riccati(jm.AffineProcess(covariance=[[0.04]]), [1.0], 2.0)
+        >>> round(float(phi), 6)  # log E[exp(X)] of a Brownian motion
+        0.04
     """
     if jnp.result_type(float) != jnp.float64 and tolerance < 1e-6:
         raise InputError(

@@ -68,6 +68,18 @@ def advance(
     Seasons and steps keep their place in the calendar. The `spot`, `rate` and `premium` then are
     today's unless given. The memory takes in a straight path between the two log spots, unless
     `state` gives its states. For a CARMA model, `state` is X, which sets spot and premium.
+
+    Args:
+        model: Any model that is not pinned.
+        to: A date, or years from today.
+        spot: In the unit of the quotes.
+        rate, premium: Decimals a year.
+        state: Of shape (states,).
+
+    Example:
+        >>> later = jm.advance(jm.Model(80.0, valuation_date="2025-01-15"), "2025-01-16", spot=81)
+        >>> print(later.valuation_date, later.spot)
+        2025-01-16 81.0
     """
     require_float64()
     require_model(model)

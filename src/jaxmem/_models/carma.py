@@ -21,6 +21,13 @@ class Carma(Dynamics):
 
     A is the companion matrix of `ar` (α₁ … α_p). `ma` (b₀ … b_q) ends in 1, and `state` is X(0).
     An omitted `level` or `state` is 0.
+
+    Attributes:
+        ar: Of shape (p,); at least 0.
+        ma: Of shape (q + 1,), with q below p.
+        level, state: Of shape (p,), or empty.
+        volatility: A decimal a year.
+        trend: In log price a year.
     """
 
     section: ClassVar[str] = "carma"
@@ -46,6 +53,10 @@ class CarmaPremium(Table):
     """ρ = ma · (level + C X), where C is the companion matrix of `ar` (β₁ … β_p).
 
     An `ma` of None is tied to the model's own, which makes C the mean reversion under Q.
+
+    Attributes:
+        ar, level: Of shape (p,), or empty for 0.
+        ma: Of at most p entries, or None.
     """
 
     section: ClassVar[str] = "premium"
@@ -60,7 +71,16 @@ def _companion(ar: Array) -> Array:
 
 
 class CarmaModel(AbstractModel):
-    """A Gaussian CARMA(p, q) log price with a state-dependent premium. Prices need q = p - 1."""
+    """A Gaussian CARMA(p, q) log price with a state-dependent premium. Prices need q = p - 1.
+
+    The model of the paper's section 5.2. Every verb takes it as it takes a `Model`.
+
+    Attributes:
+        carma: The dynamics under P, and the state that sets today's price.
+        premium: The risk premium.
+        rate: A deterministic short rate.
+        season, shift, valuation_date, curve, discount: As in `Model`.
+    """
 
     carma: Carma
     premium: CarmaPremium = eqx.field(default_factory=CarmaPremium)

@@ -51,6 +51,13 @@ def measure_conditions(model: AbstractModel, horizon: float = 30.0) -> Condition
 
     They are sufficient, not necessary: most models that miss one can still be priced. Coefficients
     that depend on time are checked on each day.
+
+    Returns:
+        The conditions. Print them, index them by name, or ask whether Q is `proven`.
+
+    Example:
+        >>> jm.measure_conditions(jm.black76(80.0, 0.3))["Brownian part"]
+        True
     """
     require_float64()
     if not 0 < horizon < np.inf:

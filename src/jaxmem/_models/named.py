@@ -24,7 +24,17 @@ def _require(holds: Any, message: str) -> None:
 
 
 def black76(forward: Any, volatility: Any, *, rate: Any = 0.0) -> Model:
-    """Black's model: every future is worth `forward` and is lognormal."""
+    """Black's model: every future is worth `forward` and is lognormal.
+
+    Args:
+        forward: In the unit of the quotes.
+        volatility: A decimal a year: 0.3 is 30%.
+        rate: Continuously compounded, as a decimal.
+
+    Example:
+        >>> round(float(jm.price(jm.black76(100.0, 0.3), jm.Option(100.0, 1.0))), 4)
+        11.9235
+    """
     warn_of_percentages(locals())
     return _model(forward, volatility, rate, Premium(initial=-rate))
 
@@ -39,7 +49,15 @@ def merton(
     rate: Any = 0.0,
     convenience_yield: Any = 0.0,
 ) -> Model:
-    """Merton's jump diffusion, with `intensity` normal jumps a year in the log price."""
+    """Merton's jump diffusion, with `intensity` normal jumps a year in the log price.
+
+    Args:
+        spot: In the unit of the quotes.
+        volatility: Of the Brownian part, a decimal a year.
+        intensity: The mean number of jumps a year, under Q.
+        mean, std: Of one jump in the log price.
+        rate, convenience_yield: Continuously compounded, as decimals.
+    """
     warn_of_percentages(locals())
     jumps = MertonJumps(intensity, mean, std, measure="unchanged")
     return _model(spot, volatility, rate, Premium(initial=-convenience_yield), jumps=jumps)
@@ -48,7 +66,15 @@ def merton(
 def schwartz(
     spot: Any, volatility: Any, *, reversion: Any, long_run_log_price: Any, rate: Any = 0.0
 ) -> Model:
-    """Schwartz's one-factor model: d log S = reversion (long_run_log_price - log S) dt + σ dW."""
+    """Schwartz's one-factor model: d log S = reversion (long_run_log_price - log S) dt + σ dW.
+
+    Args:
+        spot: In the unit of the quotes.
+        volatility: σ, a decimal a year.
+        reversion: A year: a shock halves in 0.69 / reversion years.
+        long_run_log_price: The mean of log S under Q.
+        rate: Continuously compounded, as a decimal.
+    """
     warn_of_percentages(locals())
     _require(spot > 0, "spot must be above 0.")
     pull = reversion * (long_run_log_price - array_module(spot).log(spot))
@@ -70,6 +96,14 @@ def gibson_schwartz(
     """Gibson and Schwartz's model: dS / S = (r - δ) dt + σ dW, with a mean-reverting yield δ.
 
     `long_run_yield` is δ's mean under Q, so it is net of the market price of risk.
+
+    Args:
+        spot: In the unit of the quotes.
+        volatility, yield_volatility: Of the spot and of δ, as decimals a year.
+        convenience_yield, long_run_yield: δ today and in the long run, as decimals.
+        reversion: That of δ, a year.
+        correlation: Of the two shocks.
+        rate: Continuously compounded, as a decimal.
     """
     warn_of_percentages(locals())
     _require(

@@ -1,8 +1,12 @@
 """The chance that one log price Y ends above a level, under the measure of each of several legs.
 
 A sum of prices that is exercised whenever Y is above a level is worth a sum of such chances. They
-come from Gil-Pelaez's formula on a fixed grid, with a filter where the transform has not died
-away. That is too coarse for a price, but enough for the small difference between a sum and the
+come from the formula of Gil-Pelaez (1951),
+
+    P(Y > y) = 1/2 + (1/π) ∫ Im[exp(-iwy) E exp(iwY)] / w dw,  over w > 0,
+
+on a fixed grid, with a filter where the transform has not died away.
+That is too coarse for a price, but enough for the small difference between a sum and the
 single price that stands in for it, since the two share most of their error.
 """
 

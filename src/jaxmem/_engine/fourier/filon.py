@@ -2,7 +2,8 @@
 
 It computes the integral I(k) of `midpoint`. With its drift taken out, the transform is smooth on
 a logarithmic scale, so a polynomial fits it on each panel, and the polynomial times exp(-iyk) is
-integrated exactly. Forty panels reach y = 10^11, which even one day of variance gamma needs.
+integrated exactly (Filon, 1928). Forty panels reach y = 10^11, which even one day of variance
+gamma needs.
 """
 
 import functools

@@ -4,6 +4,7 @@ For a log strike k, E[min(exp X, exp k)] = exp(k/2) I(k), where
 
     I(k) = (1/π) ∫ Re[exp(-iyk) E exp((1/2 + iy) X)] / (y² + 1/4) dy,  over y > 0.
 
+This is the formula of Lewis (2001).
 With step 2π / L the rule returns Σ (-1)^n I(k + nL). The poles' share of the terms n ≠ 0 is a
 geometric series, which is added back. What remains are option values at strikes L away, and
 Chernoff's bound sets L to make them negligible. Nodes are then added, a block at a time, until

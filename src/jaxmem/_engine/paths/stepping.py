@@ -2,7 +2,9 @@
 
 Each step freezes the coefficients at its midpoint and solves the system exactly, with the step's
 shock spread evenly over it. That is stable however stiff the states are, and its bias is of second
-order in the step.
+order in the step h. This is the exponential midpoint rule (Hochbruck and Ostermann, 2010):
+
+    X(t + h) = exp(B h) X(t) + ∫ exp(B s) ds (drift + noise Δ(Z, W₁, …) / h),  over 0 < s < h.
 """
 
 from collections.abc import Callable

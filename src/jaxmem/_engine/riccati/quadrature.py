@@ -1,4 +1,8 @@
-"""Integrals over time, with error estimates."""
+"""Integrals over time, ∫ f dt = Σ weights f(times), by Gauss-Legendre panels.
+
+The error estimate extrapolates the decay of f's Legendre coefficients, on which that of Gauss's
+rule depends (Trefethen, Approximation Theory and Approximation Practice, chapter 19).
+"""
 
 import functools
 from typing import NamedTuple

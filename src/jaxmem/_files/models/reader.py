@@ -44,8 +44,16 @@ _TYPOGRAPHY = str.maketrans(
 def load_model(path: PathLike) -> AbstractModel:
     """Read a model from a TOML file, as `save_model` or a person wrote it.
 
+    Args:
+        path: A file in any released format, whose tables and keys are the parameters' names.
+
     Raises:
         InputError: Naming the file and the key, if the file or a parameter is invalid.
+
+    Example:
+        >>> from importlib.resources import files
+        >>> print(jm.load_model(files("jaxmem") / "sample" / "simulated_model.toml").kernel.type)
+        power
     """
     name = Path(path).name
     text, _ = decode(read_bytes(path, MAX_MODEL_BYTES), name)  # Only comments need more than ASCII.

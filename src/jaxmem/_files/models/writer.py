@@ -28,8 +28,17 @@ from jaxmem._models.parameters.coefficients import Steps, TimeFunction
 def save_model(model: AbstractModel, path: PathLike) -> None:
     """Write a model, with its memory, pins and shift, so that it reloads to the same prices.
 
+    Args:
+        model: A `Model` or a `CarmaModel`.
+        path: The TOML file, which is replaced whole or not at all.
+
     Raises:
         InputError: If the model is invalid, or has a coefficient that is a Python function.
+
+    Example:
+        >>> jm.save_model(jm.black76(80.0, 0.3), "model.toml")
+        >>> print(jm.load_model("model.toml").noise.diffusion)
+        0.3
     """
     write_file(path, model_text(model))
 

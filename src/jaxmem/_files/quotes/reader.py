@@ -65,6 +65,12 @@ def read_quotes(
 
     Raises:
         InputError: If the source is unreadable or ambiguous.
+
+    Example:
+        >>> import io
+        >>> quotes = jm.read_quotes(io.StringIO("date,symbol,settle\\n2024-10-15,CLZ24,71.38"))
+        >>> print(quotes.expiry, quotes.price)
+        ['2024-11-20'] [71.38]
     """
     for name, value, allowed in (("kind", kind, Kind), ("duplicates", duplicates, Duplicates)):
         if value is not None and value not in get_args(allowed):

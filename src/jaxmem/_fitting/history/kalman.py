@@ -1,4 +1,7 @@
-"""The Kalman filter."""
+"""The filter of Kalman (1960). With the forecast mean x and covariance P, and values y = D x + e:
+
+S = D P Dᵀ + var(e),      x += P Dᵀ S⁻¹ (y - D x),      P -= P Dᵀ S⁻¹ D P.
+"""
 
 from typing import NamedTuple
 

@@ -23,7 +23,12 @@ class Realisation(NamedTuple):
 
 
 class Kernel(Table):
-    """A kernel M, which weighs the past in m(t) = ∫ M(t - u) xi(u) du."""
+    """A kernel M, which weighs the past in m(t) = ∫ M(t - u) xi(u) du.
+
+    Lags are in years, and a negative kernel pulls the log price back to its seasonal level. For a
+    kernel of your own, subclass it: declare each parameter with `jm.parameter`, and define
+    `realisation`, most simply by that of a `StateSpaceKernel`.
+    """
 
     section: ClassVar[str] = "kernel"
     type: ClassVar[str] = ""  # its name in a model file; empty if it cannot be saved

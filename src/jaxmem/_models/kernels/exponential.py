@@ -13,6 +13,11 @@ class ExponentialKernel(Kernel):
     """M(s) = instant δ(s) + Σ weights[k] exp(-decays[k] s). Each term adds one state.
 
     `instant` alone is mean reversion at the rate -`instant` a year.
+
+    Attributes:
+        instant: A year.
+        weights: Of shape (terms,), a year squared.
+        decays: Of shape (terms,), a year; at least 0.
     """
 
     type: ClassVar[str] = "exponential"

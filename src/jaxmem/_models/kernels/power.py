@@ -20,6 +20,10 @@ class PowerKernel(Kernel):
 
     The paper has scale = 1, and proves that Q exists for alpha < 1/2. As alpha tends to 1 with
     scale Γ(1 - alpha) held, the kernel becomes plain mean reversion at minus that rate.
+
+    Attributes:
+        alpha: The smaller, the longer the memory and the more a shock overshoots.
+        scale: For lags s in years; 0 is no memory.
     """
 
     type: ClassVar[str] = "power"

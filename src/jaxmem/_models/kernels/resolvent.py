@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxmem._errors import InputError
 from jaxmem._models.kernels.base import Kernel
@@ -21,8 +21,8 @@ KernelMatrix = Sequence[Sequence[Kernel | None]]
 class Resolvent(NamedTuple):
     """The response H of ξ to a unit shock, and its derivative g in time."""
 
-    H: Array
-    g: Array
+    H: Float[Array, "..."]
+    g: Float[Array, "..."]
 
 
 def as_lags(times: Any) -> Array:
@@ -39,6 +39,15 @@ def resolvent(kernel: Kernel | KernelMatrix, times: Any) -> Resolvent:
 
     A matrix-valued kernel is a p by p nested list of kernels, with None for a zero entry. Its H
     and g have two more axes of length p, and H(0) is the identity.
+
+    Args:
+        kernel: Any `Kernel`, or a matrix of them.
+        times: Years since a unit shock to ξ, of any shape.
+
+    Example:
+        >>> H, g = jm.resolvent(jm.ExponentialKernel(instant=-2.0), [0.0, 0.5])
+        >>> np.round(H, 4).tolist()
+        [1.0, 0.3679]
     """
     times = as_lags(times)
     if isinstance(kernel, Kernel):

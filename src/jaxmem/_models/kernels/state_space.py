@@ -17,6 +17,13 @@ class StateSpaceKernel(Kernel):
     """M(s) = instant δ(s) + outflow @ expm(matrix s) @ inflow, which may oscillate.
 
     `matrix` is one flat list, row after row.
+
+    `from_function` and `from_resolvent` fit one to a function of the lag in years.
+
+    Attributes:
+        instant: The Dirac weight, a year.
+        matrix: Of shape (states * states,), a year.
+        inflow, outflow: Of shape (states,).
     """
 
     type: ClassVar[str] = "state_space"

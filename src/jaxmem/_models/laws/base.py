@@ -19,6 +19,13 @@ class Jumps(Table):
 
     `activity` multiplies the Lévy measure. `measure` says what Q does to it: "tilted" is the
     paper's change, and "unchanged" leaves it as it is under P, as other libraries do.
+
+    For a law of your own, subclass it: declare each parameter with `jm.parameter`, define
+    `exponent` and `strip`, and for simulation `density`.
+
+    Attributes:
+        activity: A number, `Steps` or a function of time; at least 0, and 1 by default.
+        measure: "tilted", the default, or "unchanged".
     """
 
     section: ClassVar[str] = "jumps"

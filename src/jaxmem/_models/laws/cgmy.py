@@ -12,7 +12,16 @@ from jaxmem._numerics.elementary import exprel, log1p
 
 
 class CGMYJumps(Jumps):
-    """Lévy density C exp(-M z) / z^(1+Y) for z > 0, and with G in place of M for z < 0."""
+    """Lévy density C exp(-M z) / z^(1+Y) for z > 0, and with G in place of M for z < 0.
+
+    The law of Carr, Geman, Madan and Yor (2002). A size z is a change in the log price.
+
+    Attributes:
+        C: The overall rate, a year.
+        G, M: The decay of downward and of upward sizes; above 0.
+        Y: How fast small jumps multiply; below 2. Below 0 there are finitely many jumps.
+        activity, measure: Keywords that every law takes; see `Jumps`.
+    """
 
     type: ClassVar[str] = "cgmy"
 

@@ -14,6 +14,12 @@ class KouJumps(Jumps):
     """`intensity` jumps a year, upward with probability `p_up`.
 
     Sizes in the log price are exponential, with means 1 / `decay_up` and 1 / `decay_down`.
+
+    Attributes:
+        intensity: The mean number of jumps a year.
+        p_up: From 0 to 1.
+        decay_up, decay_down: Above 0. A decay of 10 is a mean jump of about 10%.
+        activity, measure: Keywords that every law takes; see `Jumps`.
     """
 
     type: ClassVar[str] = "kou"

@@ -12,7 +12,13 @@ from jaxmem._numerics.elementary import exp
 
 
 class MertonJumps(Jumps):
-    """`intensity` jumps a year, normal in the log price with this `mean` and `std`."""
+    """`intensity` jumps a year, normal in the log price with this `mean` and `std`.
+
+    Attributes:
+        intensity: The mean number of jumps a year.
+        mean, std: Of one jump, as decimals: -0.05 is a fall of about 5%.
+        activity, measure: Keywords that every law takes; see `Jumps`.
+    """
 
     type: ClassVar[str] = "merton"
 

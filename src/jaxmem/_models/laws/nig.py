@@ -11,7 +11,17 @@ from jaxmem._numerics.elementary import sqrt
 
 
 class NIGJumps(Jumps):
-    """Tail decay `alpha`, skew `beta` and scale `delta` a year."""
+    """Tail decay `alpha`, skew `beta` and scale `delta` a year.
+
+    The normal inverse Gaussian law of Barndorff-Nielsen (1997), whose cumulant a year is
+    delta (√(alpha² - beta²) - √(alpha² - (beta + w)²)).
+
+    Attributes:
+        alpha: Above 0; the larger, the thinner both tails of the log price.
+        beta: Between -alpha and alpha. Below 0, falls are larger than rises.
+        delta: At least 0. Without skew, the variance a year is delta / alpha.
+        activity, measure: Keywords that every law takes; see `Jumps`.
+    """
 
     type: ClassVar[str] = "nig"
 

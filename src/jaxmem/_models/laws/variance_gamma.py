@@ -11,7 +11,17 @@ from jaxmem._numerics.elementary import log1p
 
 
 class VarianceGammaJumps(Jumps):
-    """Brownian motion with volatility `sigma` and drift `theta`, on a clock of variance `nu`."""
+    """Brownian motion with volatility `sigma` and drift `theta`, on a clock of variance `nu`.
+
+    The law of Madan, Carr and Chang (1998), whose cumulant a year is
+    -log(1 - nu theta w - nu sigma² w² / 2) / nu.
+
+    Attributes:
+        sigma: A decimal a year.
+        nu: In years; above 0. The larger, the heavier the tails.
+        theta: In log price a year. Below 0, falls are larger than rises.
+        activity, measure: Keywords that every law takes; see `Jumps`.
+    """
 
     type: ClassVar[str] = "variance_gamma"
 

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxmem._errors import InputError
 from jaxmem._numerics.arrays import frozen, is_traced
@@ -23,10 +23,14 @@ class Steps(eqx.Module):
 
     `values[i]` holds up to and including `times[i]`, and the last value for ever after, so there
     is one more value than there are times.
+
+    Example:
+        >>> jm.Steps(times=[0.5], values=[1.2, 0.8])([0.5, 0.6]).tolist()
+        [1.2, 0.8]
     """
 
-    times: Array = eqx.field(converter=frozen)
-    values: Array = eqx.field(converter=frozen)
+    times: Float[Array, " steps"] = eqx.field(converter=frozen)
+    values: Float[Array, " steps+1"] = eqx.field(converter=frozen)
 
     def __check_init__(self) -> None:
         if self.times.ndim != 1 or self.values.shape != (self.times.size + 1,):

@@ -5,17 +5,24 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from jaxmem._errors import InputError
 from jaxmem._numerics.arrays import frozen, is_traced
 
 
 class Curve(eqx.Module):
-    """Futures prices or discount factors, as `values` at `times` in years."""
+    """Futures prices or discount factors, as `values` at `times` in years.
 
-    times: Array = eqx.field(converter=frozen)
-    values: Array = eqx.field(converter=frozen)
+    Give it to `pin`. Between its times, the logs of the values are linear.
+
+    Attributes:
+        times: Increasing, and at least 0. `model.years` turns dates into them.
+        values: In the unit of the quotes; or for discount factors, the price of 1.
+    """
+
+    times: Float[Array, " points"] = eqx.field(converter=frozen)
+    values: Float[Array, " points"] = eqx.field(converter=frozen)
 
     def __check_init__(self) -> None:
         if self.times.ndim != 1 or self.times.size == 0 or self.values.shape != self.times.shape:

@@ -11,7 +11,13 @@ from jaxmem._models.parameters.table import Floats, Timed, parameter
 
 
 class Noise(Dynamics):
-    """The shock χ dL: `scale` is χ; L has Brownian weight `diffusion` and mean `drift` a year."""
+    """The shock χ dL: `scale` is χ; L has Brownian weight `diffusion` and mean `drift` a year.
+
+    Attributes:
+        scale: Above 0: a number, `Steps` or a function of time. It multiplies jumps too.
+        diffusion: A decimal a year. The spot's Brownian volatility is scale × diffusion.
+        drift: In log price a year, under P.
+    """
 
     section: ClassVar[str] = "noise"
 

@@ -13,6 +13,14 @@ class Premium(Dynamics):
              + shock χ (dL - drift dt) + volatility dW'.
 
     A `reversion` or `memory` of None is tied to `shock`, in derivatives and fits too.
+
+    Attributes:
+        initial: ρ today, a decimal a year. Futures first grow at r + ρ.
+        level, rate_feedback, reversion, memory: As in the equation, with time in years.
+        shock: Below 0, a shock to the spot fades along the curve at about this rate a year.
+        volatility: That of ρ's own noise; at least 0.
+
+    All but `initial` and `volatility` also take `Steps` or a function of time.
     """
 
     section: ClassVar[str] = "premium"

@@ -11,6 +11,10 @@ class Rate(Dynamics):
     """The short rate. Under P, dr = (level - reversion r) dt + shock χ (dL - drift dt).
 
     With a `shock` of None the rate is deterministic, and pricing does less work.
+
+    Attributes:
+        initial: r today, continuously compounded, as a decimal: 0.04 is 4%.
+        level, shock, reversion: Numbers, `Steps` or functions of time, with time in years.
     """
 
     section: ClassVar[str] = "rate"

@@ -13,6 +13,12 @@ class Season(Table):
     """The seasonal terms of log S = Λ(t) + amplitude(t) ξ.
 
     Λ(t) = level + trend t + Σ cos[k-1] cos(2πkt) + sin[k-1] sin(2πkt), for k from 1.
+
+    Attributes:
+        level: In log price. A kernel pulls towards it, so set it near the long-run log price.
+        trend: In log price a year.
+        cos, sin: Of shape (harmonics,), in log price, with t in years from the valuation date.
+        amplitude: Above 0: a number, `Steps` or a function of the time of delivery.
     """
 
     section: ClassVar[str] = "season"
