@@ -17,8 +17,8 @@ import jaxmem as jm
 from jaxmem._engine.resolution import FAST
 from jaxmem._engine.riccati.increments import Loading, nodes_on
 from jaxmem._engine.riccati.quadrature import Mesh
-from jaxmem._pricing.averages.fixings import loading_on
-from jaxmem._pricing.market import Market
+from jaxmem._methods.averages.fixings import loading_on
+from jaxmem._methods.market import Market
 from jaxmem._pricing.simulated.valuation import controlled
 
 TODAY = "2025-01-02"

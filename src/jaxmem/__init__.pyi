@@ -3,6 +3,7 @@ from ._api.fit import Fit as Fit
 from ._contracts.averages import AverageOption as AverageOption
 from ._contracts.averages import Swap as Swap
 from ._contracts.averages import SwapOption as SwapOption
+from ._contracts.base import Contract as Contract
 from ._contracts.on_futures import AmericanOption as AmericanOption
 from ._contracts.on_futures import SpreadOption as SpreadOption
 from ._contracts.schedule import Schedule as Schedule

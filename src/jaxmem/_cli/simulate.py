@@ -49,7 +49,7 @@ def simulate(model_file: Path, horizon: str, points: int, output: Path, **settin
     import numpy as np
 
     from jaxmem._cli.path_files import path_files
-    from jaxmem._contracts.base import LONGEST
+    from jaxmem._contracts.schedule import LONGEST
     from jaxmem._files.models.reader import load_model
     from jaxmem._files.writing import write_folder
     from jaxmem._pricing.simulated import simulation

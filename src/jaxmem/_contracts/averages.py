@@ -1,164 +1,173 @@
-"""Swaps, options on swaps and average-price options. Times are years from the valuation date."""
+"""Swaps, options on swaps and average-price options."""
 
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, ClassVar
 
-import equinox as eqx
 import numpy as np
-from jax import Array
+from jaxtyping import Bool, Float
 
-from jaxmem._contracts.base import (
-    Condition,
-    Contract,
-    common_shape,
-    price_condition,
-    time_condition,
-)
-from jaxmem._contracts.schedule import Schedule
-from jaxmem._contracts.vanilla import as_flags, optional_floats
+from jaxmem._contracts.base import Contract, time_condition
+from jaxmem._contracts.schedule import Condition, Schedule
+from jaxmem._contracts.vanilla import CallOrPut
 from jaxmem._errors import InputError
-from jaxmem._numerics.arrays import frozen
+from jaxmem._methods.averages.fixings import fixings_of, known_part
+from jaxmem._methods.averages.options import average_plan
+from jaxmem._methods.averages.swaps import SwapQuote
+from jaxmem._methods.claims import Claim, Draws, Strip, Today
+from jaxmem._methods.method import Plan
 
 _ROUNDING = 1e-12  # years
 
 
-def _as_schedule(value: Any) -> Schedule:
-    if not isinstance(value, Schedule):
-        raise InputError(
-            f"schedule must be a jm.Schedule, not {value!r:.80}. Build one with "
-            "jm.Schedule.delivery, .business_days or .between."
-        )
-    return value
-
-
-def _check_shapes(contract: Contract) -> None:
-    fields = {name: value for name, value in vars(contract).items() if name != "roll"}
-    common_shape(**fields | {"schedule": fields["schedule"].times[..., 0]})
-
-
 def _past_condition(schedule: Schedule, realised: Any) -> Condition:
-    known = realised is not None and abs(realised) < np.inf
-    return Condition(
-        ~(schedule.first < 0) | known,
+    return (
+        ~(schedule.first < 0) | (realised is not None and abs(realised) < np.inf),
         "Part of the period has passed: give `realised`, the average price of that part (or "
         "for a book file, --fixings), or price only the balance, with schedule.remaining()",
     )
 
 
-def _option_conditions(option: "SwapOption | AverageOption", shift: Any) -> list[Condition]:
-    found = [
-        *option.schedule.conditions(),
-        time_condition("expiry", option.expiry),
-        price_condition("strike", option.strike, shift, strict=False),
-    ]
-    if option.underlying_price is not None:
-        given = option.underlying_price
-        found.append(price_condition("underlying_price", given, shift, strict=True))
-    return found
+def _strip(schedule: Schedule, realised: Any = None, only: Any = None, roll: Any = None) -> Strip:
+    fixings = fixings_of(schedule.times, schedule.weights)
+    futures = fixings.times, fixings.maturities(only, roll), fixings.weights
+    return Strip(*futures, "underlying_price", known_part(fixings, realised), fixings.share)
 
 
 class Swap(Contract):
     """Delivery over a period. Its price is the quote: the weighted average of the futures.
 
-    If part of the period has passed, `realised` is that part's weighted average price, and the
-    quote is for the whole period. `schedule.realised(fixings)` computes it.
+    Attributes:
+        schedule: The times of delivery and their weights.
+        realised: If part of the period has passed, that part's weighted average price, as from
+            `schedule.realised(fixings)`. The quote is for the whole period.
+
+    Example:
+        >>> half_gone = jm.Swap(jm.Schedule([-0.1, 0.1]), realised=90.0)
+        >>> round(float(jm.price(jm.black76(100.0, 0.3), half_gone)), 2)
+        95.0
     """
 
-    schedule: Schedule = eqx.field(converter=_as_schedule)
-    _: KW_ONLY
-    realised: Array | None = eqx.field(default=None, converter=optional_floats)
+    book_type: ClassVar = ("swap", "future")  # a future with a period is a swap
+    _noun: ClassVar = "a swap"
 
-    def __check_init__(self) -> None:
-        _check_shapes(self)
+    schedule: Schedule
+    _: KW_ONLY
+    realised: Float[Any, "*#book"] | None = None
 
     def conditions(self, shift: Any) -> list[Condition]:
-        return [*self.schedule.conditions(), _past_condition(self.schedule, self.realised)]
+        return [*super().conditions(shift), _past_condition(self.schedule, self.realised)]
+
+    def _plan(self) -> Plan:
+        fixings = fixings_of(self.schedule.times, self.schedule.weights)
+        terms = {"known": known_part(fixings, self.realised)}
+        return Plan(SwapQuote(fixings.times.shape[-1]), fixings.keys(), terms)
+
+    def _claim(self, today: Today) -> Claim:
+        strip = self._futures()[0].until(np.inf)
+        return Claim(strip.times, lambda paths: Draws(strip.known + strip.share * strip.on(paths)))
+
+    def _futures(self) -> list[Strip]:
+        return [_strip(self.schedule, self.realised)]
 
 
-class SwapOption(Contract):
+class SwapOption(CallOrPut):
     """A European call or put on a swap's quote, for one unit, settled at `expiry`.
 
-    It expires no later than the first delivery. An `underlying_price` stands in for the model's
-    quote of the swap today.
+    Attributes:
+        strike: In the units of the model's spot.
+        expiry: In years from the valuation date, and no later than the first delivery.
+        schedule: The swap's times of delivery and their weights.
+        is_call: False for a put.
+        underlying_price: Stands in for the model's quote of the swap today.
     """
 
-    strike: Array = eqx.field(converter=frozen)
-    expiry: Array = eqx.field(converter=frozen)
-    schedule: Schedule = eqx.field(converter=_as_schedule)
-    is_call: Array = eqx.field(default=True, converter=as_flags)
-    _: KW_ONLY
-    underlying_price: Array | None = eqx.field(default=None, converter=optional_floats)
+    book_style: ClassVar = "european"  # with a period
+    _noun: ClassVar = "an option on a swap"
 
-    def __check_init__(self) -> None:
-        _check_shapes(self)
+    strike: Float[Any, "*#book"]
+    expiry: Float[Any, "*#book"]
+    schedule: Schedule
+    is_call: Bool[Any, "*#book"] = True
+    _: KW_ONLY
+    underlying_price: Float[Any, "*#book"] | None = None
 
     def conditions(self, shift: Any) -> list[Condition]:
-        early = Condition(
-            self.expiry <= self.schedule.first + _ROUNDING,
+        late = (
             "An option on a swap must expire by its first delivery. For one that settles on the "
-            "period's average, use an average-price (asian) option",
+            "period's average, use an average-price (asian) option"
         )
-        return [*_option_conditions(self, shift), early]
+        return [*super().conditions(shift), (self.expiry <= self.schedule.first + _ROUNDING, late)]
+
+    def _plan(self) -> Plan:
+        fixings = fixings_of(self.schedule.times, self.schedule.weights)
+        terms = self._payoff_terms() | {"known": np.zeros(())}
+        return average_plan(fixings, self.expiry, None, terms)
+
+    def _futures(self) -> list[Strip]:
+        return [_strip(self.schedule)._replace(times=self.expiry[..., None])]
 
 
-class AverageOption(Contract):
+class AverageOption(CallOrPut):
     """A call or put on the weighted average of a schedule's fixings, settled at `expiry`.
 
     Attributes:
-        expiry: The payment time: at or after the last fixing, which is the default.
+        strike: In the units of the model's spot.
+        schedule: The times of the fixings and their weights.
+        is_call: False for a put.
+        expiry: The payment time in years: at or after the last fixing, which is the default.
         underlying_expiry: The maturity of the one future that is fixed; None for the spot.
         roll: In its place, a list of futures' expiries for the whole book. Each fixing is then of
             the first that has not expired.
         realised: The weighted average of the fixings that have passed, if any have.
             `schedule.realised(fixings)` computes it.
         underlying_price: Stands in for the model's average of the fixings still to come.
+
+    Example:
+        >>> call = jm.AverageOption(100.0, jm.Schedule([0.25, 0.5, 0.75, 1.0]))
+        >>> round(float(jm.price(jm.black76(100.0, 0.3), call)), 1)
+        8.2
     """
 
-    strike: Array
+    book_style: ClassVar = "asian"
+    _noun: ClassVar = "an Asian option"
+    _fixing_days: ClassVar = "business"
+
+    strike: Float[Any, "*#book"]
     schedule: Schedule
-    is_call: Array
-    expiry: Array
-    underlying_expiry: Array | None
-    roll: Array | None
-    realised: Array | None
-    underlying_price: Array | None
+    is_call: Bool[Any, "*#book"] = True
+    _: KW_ONLY
+    expiry: Float[Any, "*#book"] = None
+    underlying_expiry: Float[Any, "*#book"] | None = None
+    roll: Float[Any, " futures"] | None = None
+    realised: Float[Any, "*#book"] | None = None
+    underlying_price: Float[Any, "*#book"] | None = None
 
-    def __init__(
-        self,
-        strike: Any,
-        schedule: Schedule,
-        is_call: Any = True,
-        *,
-        expiry: Any = None,
-        underlying_expiry: Any = None,
-        roll: Any = None,
-        realised: Any = None,
-        underlying_price: Any = None,
-    ) -> None:
-        self.strike, self.is_call = frozen(strike, "strike"), as_flags(is_call)
-        self.schedule = _as_schedule(schedule)
-        self.expiry = frozen(schedule.last if expiry is None else expiry, "expiry")
-        self.underlying_expiry = optional_floats(underlying_expiry)
-        self.roll, self.realised = optional_floats(roll), optional_floats(realised)
-        self.underlying_price = optional_floats(underlying_price)
-
-    def __check_init__(self) -> None:
+    def __post_init__(self) -> None:
+        if self.expiry is None and isinstance(self.schedule, Schedule):
+            self.expiry = self.schedule.last
+        super().__post_init__()
         if self.roll is not None and self.underlying_expiry is not None:
             raise InputError("Give underlying_expiry for one future or roll for several, not both.")
         if self.roll is not None and (self.roll.ndim != 1 or self.roll.size == 0):
             raise InputError("roll must be a flat list of one or more expiries, in years.")
-        _check_shapes(self)
+
+    def _terms(self) -> dict[str, Any]:
+        return {name: x for name, x in super()._terms().items() if name != "roll"}
 
     def conditions(self, shift: Any) -> list[Condition]:
-        last = self.schedule.last - _ROUNDING
-        found = [
-            *_option_conditions(self, shift),
-            _past_condition(self.schedule, self.realised),
-            Condition(self.expiry >= last, "expiry must be at or after the last fixing"),
-        ]
-        final = self.underlying_expiry if self.roll is None else self.roll.max()
-        if final is not None:
-            name = "underlying_expiry" if self.roll is None else "The last expiry in roll"
-            found.append(time_condition(name, final))
-            found.append(Condition(final >= last, f"{name} must be at or after the last fixing"))
-        return found
+        found = [*super().conditions(shift), _past_condition(self.schedule, self.realised)]
+        ends = {"expiry": self.expiry, "underlying_expiry": self.underlying_expiry}
+        if self.roll is not None:
+            ends[name := "The last expiry in roll"] = self.roll.max()
+            found.append(time_condition(name, ends[name]))
+        last, early = self.schedule.last - _ROUNDING, " must be at or after the last fixing"
+        return found + [(x >= last, name + early) for name, x in ends.items() if x is not None]
+
+    def _plan(self) -> Plan:
+        fixings = fixings_of(self.schedule.times, self.schedule.weights)
+        terms = self._payoff_terms() | {"known": known_part(fixings, self.realised)}
+        maturities = fixings.maturities(self.underlying_expiry, self.roll)
+        return average_plan(fixings, self.expiry, maturities, terms)
+
+    def _futures(self) -> list[Strip]:
+        return [_strip(self.schedule, self.realised, self.underlying_expiry, self.roll)]

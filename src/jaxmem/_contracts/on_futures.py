@@ -1,85 +1,120 @@
-"""American and calendar-spread options on futures. Times are years from the valuation date."""
+"""American and calendar-spread options on futures."""
 
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
-import numpy as np
-from jax import Array
+from jaxtyping import Bool, Float
 
-from jaxmem._contracts.base import (
-    Condition,
-    Contract,
-    common_shape,
-    price_condition,
-    time_condition,
-)
-from jaxmem._contracts.vanilla import Option, as_flags, optional_floats
+from jaxmem._contracts.schedule import Condition
+from jaxmem._contracts.vanilla import CallOrPut, Option
 from jaxmem._errors import InputError
-from jaxmem._numerics.arrays import frozen
+from jaxmem._methods.claims import Claim, OptionClaim, Strip, Today
+from jaxmem._methods.exercise.american import American
+from jaxmem._methods.exercise.stopping import AmericanClaim
+from jaxmem._methods.method import Plan, side_by_side
+from jaxmem._methods.spreads.calendar import CalendarSpread
 
 
-def _future_expiry(value: Any) -> Any:
-    if value is None:
+def _of_a_future(expiry: Any) -> Any:
+    if expiry is None:
         raise InputError("This option is on a future, not the spot: give the future's expiry.")
-    return frozen(value)
+    return expiry
 
 
-class AmericanOption(Contract):
-    """A call or put on the future that matures at `underlying_expiry`, paid for today.
+class AmericanOption(CallOrPut):
+    """A call or put on a future that can be exercised at any time up to `expiry`.
 
-    It can be exercised at any time up to `expiry`, and pays on exercise. An `underlying_price`
-    stands in for the model's price of the future today.
+    It is paid for today, and pays on exercise.
+
+    Attributes:
+        strike: In the units of the model's spot.
+        expiry: In years from the valuation date.
+        underlying_expiry: The maturity of the future, no earlier than `expiry`.
+        is_call: False for a put.
+        underlying_price: Stands in for the model's price of the future today.
+
+    Example:
+        >>> model, put = jm.black76(100.0, 0.3, rate=0.05), jm.AmericanOption(110.0, 1, 1, False)
+        >>> [round(float(jm.price(model, each)), 1) for each in (put, put.european())]
+        [17.5, 17.3]
     """
 
-    strike: Array = eqx.field(converter=frozen)
-    expiry: Array = eqx.field(converter=frozen)
-    underlying_expiry: Array = eqx.field(converter=_future_expiry)
-    is_call: Array = eqx.field(default=True, converter=as_flags)
-    _: KW_ONLY
-    underlying_price: Array | None = eqx.field(default=None, converter=optional_floats)
+    book_style: ClassVar = "american"
+    _noun: ClassVar = "an American option"
 
-    def __check_init__(self) -> None:
-        common_shape(**vars(self))
+    strike: Float[Any, "*#book"]
+    expiry: Float[Any, "*#book"]
+    underlying_expiry: Float[Any, "*#book"] = eqx.field(converter=_of_a_future)
+    is_call: Bool[Any, "*#book"] = True
+    _: KW_ONLY
+    underlying_price: Float[Any, "*#book"] | None = None
 
     def european(self) -> Option:
         """The same option without early exercise."""
         return Option(**vars(self))
 
     def conditions(self, shift: Any) -> list[Condition]:
-        return self.european().conditions(shift)
+        return [*super().conditions(shift), self._in_time("underlying_expiry")]
+
+    def _plan(self) -> Plan:
+        plan = self.european()._plan()
+        return plan._replace(method=American(plan.method))
+
+    def _claim(self, today: Today) -> Claim:
+        claim = (AmericanClaim if self.expiry > 0 else OptionClaim)(today, self.european())
+        claim.name = "least_squares_monte_carlo"
+        return claim
+
+    def _futures(self) -> list[Strip]:
+        return self.european()._futures()
 
 
-class SpreadOption(Contract):
+class SpreadOption(CallOrPut):
     """A European call or put on one future less another, settled at `expiry`.
 
-    The call pays F(expiry, underlying_expiry) - F(expiry, second_expiry) - strike, if that is
-    positive. The strike may have either sign, and either leg may be the nearer. `underlying_price`
-    and `second_price` stand in for the model's prices of the long and the short leg today.
+    The call pays F(expiry, underlying_expiry) - F(expiry, second_expiry) - strike, if positive.
+
+    Attributes:
+        strike: In the units of the model's spot, and of either sign.
+        expiry: In years from the valuation date.
+        underlying_expiry: The maturity of the long leg.
+        second_expiry: That of the short leg. Either leg may be the nearer.
+        is_call: False for a put.
+        underlying_price: Stands in for the model's price of the long leg today.
+        second_price: The same for the short leg.
+
+    Example:
+        In Black's model the legs move as one, so this is a call on a price of 10:
+
+        >>> call = jm.SpreadOption(10.0, 1.0, 1.0, 2.0, underlying_price=110.0)
+        >>> round(float(jm.price(jm.black76(100.0, 0.3), call)), 2)
+        1.19
     """
 
-    strike: Array = eqx.field(converter=frozen)
-    expiry: Array = eqx.field(converter=frozen)
-    underlying_expiry: Array = eqx.field(converter=_future_expiry)
-    second_expiry: Array = eqx.field(converter=_future_expiry)
-    is_call: Array = eqx.field(default=True, converter=as_flags)
-    _: KW_ONLY
-    underlying_price: Array | None = eqx.field(default=None, converter=optional_floats)
-    second_price: Array | None = eqx.field(default=None, converter=optional_floats)
+    book_style: ClassVar = "spread"
+    _noun: ClassVar = "a spread option"
+    _has_volatility: ClassVar = False
 
-    def __check_init__(self) -> None:
-        common_shape(**vars(self))
+    strike: Float[Any, "*#book"]
+    expiry: Float[Any, "*#book"]
+    underlying_expiry: Float[Any, "*#book"] = eqx.field(converter=_of_a_future)
+    second_expiry: Float[Any, "*#book"] = eqx.field(converter=_of_a_future)
+    is_call: Bool[Any, "*#book"] = True
+    _: KW_ONLY
+    underlying_price: Float[Any, "*#book"] | None = None
+    second_price: Float[Any, "*#book"] | None = None
 
     def conditions(self, shift: Any) -> list[Condition]:
-        found = [
-            time_condition("expiry", self.expiry),
-            Condition(abs(self.strike) < np.inf, "strike must be finite, and not NaN"),
+        in_time = map(self._in_time, ("underlying_expiry", "second_expiry"))
+        return [*super().conditions(shift), *in_time]
+
+    def _plan(self) -> Plan:
+        keys = side_by_side(self.expiry, self.underlying_expiry, self.second_expiry)
+        return Plan(CalendarSpread(), keys, self._payoff_terms())
+
+    def _futures(self) -> list[Strip]:
+        return [
+            Strip.of_future(self.expiry, self.underlying_expiry, "underlying_price"),
+            Strip.of_future(self.expiry, self.second_expiry, "second_price"),
         ]
-        for name in ("underlying_expiry", "second_expiry"):
-            late = f"An option cannot expire after its underlying: {name} must be at least expiry"
-            found.append(time_condition(name, getattr(self, name)))
-            found.append(Condition(getattr(self, name) >= self.expiry, late))
-        for name in ("underlying_price", "second_price"):
-            if (given := getattr(self, name)) is not None:
-                found.append(price_condition(name, given, shift, strict=True))
-        return found

@@ -6,14 +6,17 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
-from jaxmem._contracts.base import LONGEST, Condition
 from jaxmem._errors import InputError
 from jaxmem._market.calendars import Profile, day_weights, is_business_day, period_days
 from jaxmem._market.quotes import DAYS_A_YEAR, as_dates, years
 from jaxmem._numerics.arrays import array_module, as_floats, frozen, is_traced
 
+LONGEST = 200.0  # years; a later time is a mistake, such as a count of days
 _FEWEST_POINTS = 32
+
+Condition = tuple[Any, str]  # where a contract's terms are valid, and what to say where not
 
 
 class Schedule(eqx.Module):
@@ -22,10 +25,23 @@ class Schedule(eqx.Module):
     Leading axes hold many schedules, and broadcast with a contract's other fields. Only the ratios
     of weights matter, they are equal by default, and a weight of 0 pads a short schedule. A time
     below 0 has passed; time 0 is today, which the model prices.
+
+    Attributes:
+        times: In years from the valuation date.
+        weights: Volumes or hours, each at least 0.
+
+    Example:
+        >>> jm.Schedule([0.25, 0.5], weights=[1, 3]).shape
+        ()
+        >>> weekend = jm.Schedule.delivery(
+        ...     "2025-03-29", "2025-03-30", "2025-01-02", time_zone="Europe/Berlin"
+        ... )
+        >>> (365 * weekend.times).round(), weekend.weights
+        (array([86., 87.]), array([24., 23.]))
     """
 
-    times: Array
-    weights: Array
+    times: Float[Array, "*book fixings"]
+    weights: Float[Array, "*book fixings"]
 
     def __init__(self, times: Any, weights: Any = None) -> None:
         times = as_floats(times, "A schedule's time")
@@ -58,6 +74,7 @@ class Schedule(eqx.Module):
         A day is priced as the future that expires on it. Arrays of dates give many schedules.
 
         Args:
+            valuation_date: The date from which times are counted.
             time_zone: An IANA name such as "Europe/Berlin", for days of 23 and 25 hours.
             profile: Volumes in place of hours: seven, from Monday to Sunday, or a function from
                 an array of `datetime64` days to theirs.
@@ -133,11 +150,11 @@ class Schedule(eqx.Module):
         """What each schedule must satisfy."""
         sound = ((self.weights >= 0) & (self.weights < np.inf)).all(-1)
         return [
-            Condition(
+            (
                 (abs(self.times) <= LONGEST).all(-1),
                 f"A schedule's times must be years within {LONGEST:g} of today, and not NaN",
             ),
-            Condition(
+            (
                 sound & (self.weights > 0).any(-1),
                 "A schedule's weights must be finite, at least 0 and not all 0: its period must "
                 "end no earlier than it starts, and hold a delivery or fixing day",

@@ -1,88 +1,175 @@
-"""Futures, forwards, bonds and European options. Times are years from the valuation date."""
+"""Futures, forwards, bonds and European options."""
 
-from dataclasses import KW_ONLY
-from typing import Any
+import dataclasses
+from typing import Any, ClassVar
 
 import equinox as eqx
-from jax import Array
+from jaxtyping import Bool, Float
 
-from jaxmem._contracts.base import (
-    Condition,
-    Contract,
-    common_shape,
-    price_condition,
-    time_condition,
-)
+from jaxmem._contracts.base import QUOTES, Contract, price_condition
+from jaxmem._contracts.schedule import Condition
 from jaxmem._errors import InputError
-from jaxmem._market.quotes import as_booleans
-from jaxmem._numerics.arrays import frozen, is_traced, read_only
+from jaxmem._methods.claims import Claim, Draws, OptionClaim, Strip, Today
+from jaxmem._methods.european.vanilla import EUROPEAN, LINEAR
+from jaxmem._methods.method import Plan, side_by_side
 
 
-def optional_floats(value: Any) -> Any:
-    """As floats, unless omitted."""
-    return None if value is None else frozen(value)
+class Future(Contract):
+    """A futures contract. Its price is the quote E[S(expiry)], not a present value.
 
+    Attributes:
+        expiry: Its maturity, in years from the valuation date.
 
-def as_flags(value: Any) -> Any:
-    """`is_call` as booleans, unless traced."""
-    return value if is_traced(value) else read_only(as_booleans(value, "is_call"))
-
-
-class _Dated(Contract):
-    expiry: Array = eqx.field(converter=frozen)
-
-    def conditions(self, shift: Any) -> list[Condition]:
-        return [time_condition("expiry", self.expiry)]
-
-
-class Future(_Dated):
-    """A futures contract. Its price is the quote E[S(expiry)], not a present value."""
-
-
-class Forward(_Dated):
-    """A forward contract. Its price is the delivery price that makes it worth 0 today."""
-
-
-class Bond(_Dated):
-    """A zero-coupon bond that pays 1 at `expiry`."""
-
-
-class Option(Contract):
-    """A European call or put on one unit, paid for today and settled at `expiry`.
-
-    Its underlying is the future or forward that matures at `underlying_expiry`, or the spot if
-    that is None. An `underlying_price` stands in for the model's price of that underlying today.
+    Example:
+        >>> np.asarray(jm.price(jm.black76(100.0, 0.3), jm.Future([0.5, 1.0]))).round(2)
+        array([100., 100.])
     """
 
-    strike: Array = eqx.field(converter=frozen)
-    expiry: Array = eqx.field(converter=frozen)
-    underlying_expiry: Array | None = eqx.field(default=None, converter=optional_floats)
-    is_call: Array = eqx.field(default=True, converter=as_flags)
-    _: KW_ONLY
-    underlying_type: str = eqx.field(default="future", static=True)
-    underlying_price: Array | None = eqx.field(default=None, converter=optional_floats)
+    book_type: ClassVar = "future"
+    _noun: ClassVar = "a future"
 
-    def __check_init__(self) -> None:
-        if not isinstance(self.underlying_type, str) or self.underlying_type not in (
-            "future",
-            "forward",
-        ):
-            raise InputError(
-                f'underlying_type must be "future" or "forward", not {self.underlying_type!r:.80}.'
-            )
-        common_shape(**vars(self))
+    expiry: Float[Any, "*book"]
+
+    def _plan(self) -> Plan:
+        return Plan(LINEAR, side_by_side(self.expiry, False, False), {})
+
+    def _claim(self, today: Today) -> Claim:
+        return Claim(self.expiry, lambda paths: Draws(paths.spot[:, -1]))
+
+    def _futures(self) -> list[Strip]:
+        return [Strip.of_future(self.expiry, self.expiry)]
+
+
+class Forward(Contract):
+    """A forward contract. Its price is the delivery price that makes it worth 0 today.
+
+    It differs from the future only where the short rate is random.
+
+    Attributes:
+        expiry: Its maturity, in years from the valuation date.
+    """
+
+    book_type: ClassVar = "forward"
+    _noun: ClassVar = "a forward"
+
+    expiry: Float[Any, "*book"]
+
+    def _plan(self) -> Plan:
+        return Plan(LINEAR, side_by_side(self.expiry, True, False), {})
+
+    def _claim(self, today: Today) -> Claim:
+        bond = today.bond(float(self.expiry))
+        return Claim(self.expiry, lambda p: Draws(p.discount[:, -1] * p.spot[:, -1] / bond))
+
+    def _futures(self) -> list[Strip]:
+        return [Strip.of_future(self.expiry, self.expiry)]
+
+
+class Bond(Contract):
+    """A zero-coupon bond that pays 1.
+
+    Attributes:
+        expiry: When it pays, in years from the valuation date.
+    """
+
+    book_type: ClassVar = "bond"
+    _noun: ClassVar = "a bond"
+
+    expiry: Float[Any, "*book"]
+
+    def _plan(self) -> Plan:
+        return Plan(LINEAR, side_by_side(self.expiry, False, True), {})
+
+    def _claim(self, today: Today) -> Claim:
+        return Claim(self.expiry, lambda paths: Draws(paths.discount[:, -1]))
+
+
+class CallOrPut(Contract):
+    """What options share. The underlying is the first of `_futures`, less any second."""
+
+    _has_volatility: ClassVar = True
+
+    def _payoff_terms(self) -> dict[str, Any]:
+        """The fields that contracts in one row of a tile need not share."""
+        return {k: x for k, x in self._terms().items() if k in ("strike", "is_call", *QUOTES)}
+
+    def _claim(self, today: Today) -> Claim:
+        return OptionClaim(today, self)
 
     def conditions(self, shift: Any) -> list[Condition]:
-        found = [
-            time_condition("expiry", self.expiry),
-            price_condition("strike", self.strike, shift, strict=False),
-        ]
-        if self.underlying_expiry is not None:
-            late = "An option cannot expire after its underlying: underlying_expiry must be "
-            found.append(time_condition("underlying_expiry", self.underlying_expiry))
-            found.append(Condition(self.underlying_expiry >= self.expiry, late + "at least expiry"))
-        if self.underlying_price is not None:
-            found.append(
-                price_condition("underlying_price", self.underlying_price, shift, strict=True)
-            )
-        return found
+        """An option on one price needs a strike that the price can reach."""
+        strike = price_condition("strike", vars(self)["strike"], shift, strict=False)
+        return [strike] * self._has_volatility + super().conditions(shift)
+
+    def _in_time(self, name: str) -> Condition:
+        late = f"An option cannot expire after its underlying: {name} must be at least expiry"
+        return vars(self)[name] >= vars(self)["expiry"], late
+
+
+class Option(CallOrPut):
+    """A European call or put on one unit, paid for today and settled at `expiry`.
+
+    Attributes:
+        strike: In the units of the model's spot.
+        expiry: In years from the valuation date.
+        underlying_expiry: The maturity of the underlying future or forward; None for the spot.
+        is_call: False for a put.
+        underlying_type: "future" or "forward".
+        underlying_price: Stands in for the model's price of the underlying today.
+
+    Example:
+        A surface of puts, with a row for each expiry:
+
+        >>> puts = jm.Option([90.0, 100.0, 110.0], [[0.25], [1.0]], is_call=False)
+        >>> np.asarray(jm.price(jm.black76(100.0, 0.3), puts)).round(2)
+        array([[ 2.02,  5.98, 12.5 ],
+               [ 7.01, 11.92, 18.14]])
+    """
+
+    book_style: ClassVar = "european"
+    _noun: ClassVar = "a European option"
+
+    strike: Float[Any, "*#book"]
+    expiry: Float[Any, "*#book"]
+    underlying_expiry: Float[Any, "*#book"] | None = None
+    is_call: Bool[Any, "*#book"] = True
+    _: dataclasses.KW_ONLY
+    underlying_type: str = eqx.field(default="future", static=True)
+    underlying_price: Float[Any, "*#book"] | None = None
+
+    def __check_init__(self) -> None:
+        kind = self.underlying_type
+        if not isinstance(kind, str) or kind not in ("future", "forward"):
+            raise InputError(f'underlying_type must be "future" or "forward", not {kind!r:.80}.')
+
+    def conditions(self, shift: Any) -> list[Condition]:
+        in_time = [] if self.underlying_expiry is None else [self._in_time("underlying_expiry")]
+        return super().conditions(shift) + in_time
+
+    def _plan(self) -> Plan:
+        if self.underlying_expiry is None:
+            return Plan(EUROPEAN["spot"], side_by_side(self.expiry), self._payoff_terms())
+        keys = side_by_side(self.expiry, self.underlying_expiry)
+        return Plan(EUROPEAN[self.underlying_type], keys, self._payoff_terms())
+
+    def _claim(self, today: Today) -> Claim:
+        scale = None
+        if self.underlying_expiry is None and self.underlying_price is not None:
+            scale = (self.underlying_price + today.shift) / (today.futures(0.0)[0] + today.shift)
+        elif self.underlying_expiry is not None and self.underlying_type == "forward":
+            # At expiry, the forward over the future is not random.
+            future = dataclasses.replace(self, underlying_type="future", underlying_price=None)
+            own, plain = (float(today.evaluate(x).forward) + today.shift for x in (self, future))
+            scale = own / plain
+        return OptionClaim(today, self, scale)
+
+    def _futures(self) -> list[Strip]:
+        if self.underlying_expiry is None:  # a quote of the spot is not one of this future
+            return [Strip.of_future(self.expiry, self.expiry)]
+        return [Strip.of_future(self.expiry, self.underlying_expiry, "underlying_price")]
+
+    def _cheapest(self) -> Contract:
+        """An option on the spot has the price of one on the future that expires with it."""
+        if self.underlying_expiry is self.underlying_price is None:
+            return Option(self.strike, self.expiry, self.expiry, self.is_call)
+        return self

@@ -130,7 +130,16 @@ class _Quotes:
 
 @dataclass(frozen=True, eq=False)
 class CurveQuotes(_Quotes):
-    """Futures prices. `expiry` is the last trading date; several dates make a history."""
+    """Futures prices. Several dates make a history.
+
+    Attributes:
+        date: The day of the quote, as a date or ISO text.
+        expiry: The future's last trading date.
+        price: In the market's own units.
+
+    Each is an array with one entry a quote, and a single value stands for all. The keywords
+    `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
+    """
 
     date: Dates
     expiry: Dates
@@ -139,7 +148,16 @@ class CurveQuotes(_Quotes):
 
 @dataclass(frozen=True, eq=False)
 class DeliveryQuotes(_Quotes):
-    """Prices of delivery over a period. `delivery_end` is the last day of delivery."""
+    """Prices of delivery over a period.
+
+    Attributes:
+        date: The day of the quote, as a date or ISO text.
+        delivery_start, delivery_end: The first and the last day of delivery.
+        price: For one unit, in the market's own units.
+
+    Each is an array with one entry a quote, and a single value stands for all. The keywords
+    `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
+    """
 
     date: Dates
     delivery_start: Dates
@@ -152,8 +170,16 @@ class OptionQuotes(_Quotes):
     """Premiums of options on futures, with the price of each future at the same time.
 
     Attributes:
+        date: The day of the quote, as a date or ISO text.
+        expiry, underlying_expiry: The last trading dates of the option and of its future.
+        underlying_price, strike: In the market's own units.
+        is_call, is_american: Booleans.
+        price: The premium, paid on the day of the quote, in the same units.
         implied_vol: Black's volatility, a decimal a year; NaN where there is none. It is the quote
             in a row whose `price` is NaN. For an American option it is that of the European one.
+
+    Each is an array with one entry a quote, and a single value stands for all. The keywords
+    `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
     """
 
     date: Dates
@@ -169,7 +195,15 @@ class OptionQuotes(_Quotes):
 
 @dataclass(frozen=True, eq=False)
 class SpotQuotes(_Quotes):
-    """A history of spot prices."""
+    """A history of spot prices.
+
+    Attributes:
+        date: The day of the price, as a date or ISO text.
+        price: In the market's own units.
+
+    Each is an array with one entry a quote, and a single value stands for all. The keywords
+    `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
+    """
 
     date: Dates
     price: Numbers

@@ -1,74 +1,83 @@
-"""The public verbs `price` and `evaluate`."""
+"""The public verbs `price` and `evaluate`. `run` is the way that every price takes."""
 
 from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
-import jax
-import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 from jax.typing import DTypeLike
+from jaxtyping import Float, Int8
 
-from jaxmem._contracts.base import Contract
-from jaxmem._errors import InputError
-from jaxmem._models.base import AbstractModel, require_model
+from jaxmem._contracts.base import Contract, raise_for_terms
+from jaxmem._models.base import AbstractModel
 from jaxmem._models.parameters.table import methods_of
-from jaxmem._numerics.arrays import on_device, require_float64
+from jaxmem._numerics.arrays import on_device
 from jaxmem._numerics.packing import Packed
-from jaxmem._pricing.batches.books import raise_for, run_book
-from jaxmem._pricing.batches.devices import automatic, on_automatic_axes
-from jaxmem._pricing.batches.preparation import prepare
-from jaxmem._pricing.batches.sweep import Job, Outcome, prices
-from jaxmem._pricing.method import Method
+from jaxmem._pricing.batches.assembly import assemble, collect, raise_for
+from jaxmem._pricing.batches.checks import check
+from jaxmem._pricing.batches.devices import on_automatic_axes
+from jaxmem._pricing.batches.grouping import group
+from jaxmem._pricing.batches.solving import Job, prices, solve
+from jaxmem._pricing.sums import Valued, weighted_sum
 
 
 class Valuation(eqx.Module):
-    """Prices and what is known about them. Every array has the contract's shape."""
+    """Prices and what is known about them, from `jm.evaluate` or `jm.evaluate_monte_carlo`.
 
-    value: Array
-    error: Array  # an estimate of the absolute numerical error
-    status: Array  # codes of `jm.Status`; where not OK, the other arrays are NaN
-    forward: Array  # the forward that Black's formula takes for this contract
-    discount: Array  # the bond to the payment date
+    Attributes:
+        value: The price of one unit, in the units of the model's spot.
+        error: An estimate of its absolute numerical error, in the same units.
+        status: Codes of `jm.Status`. Where it is not OK, the other arrays are NaN.
+        forward: The forward that Black's formula takes for an option; otherwise the value.
+        discount: The bond to the payment date; NaN for a sum of legs.
+        method: The name of the numerical method.
+    """
+
+    value: Float[Array, "*book"]
+    error: Float[Array, "*book"]
+    status: Int8[Array, "*book"]
+    forward: Float[Array, "*book"]
+    discount: Float[Array, "*book"]
     method: str = eqx.field(static=True)
 
 
 def run(
-    compute: Callable,
-    select: Callable[[Outcome], Any],
     model: AbstractModel,
     contract: Contract,
-    *,
+    settings: tuple[float | None, DTypeLike | None, Mesh | None],
+    wanted: tuple[str, ...],
     strict: bool,
-    max_error: float | None,
-    dtype: DTypeLike | None,
-    mesh: Mesh | None,
-) -> tuple[Any, Any, Method]:
-    """The selected results as JAX arrays, their status, and the method."""
-    require_model(model)
-    if dtype is not None and np.dtype(dtype) not in (np.float32, np.float64):
-        raise InputError(f'dtype must be "float64" or "float32", not {dtype!r}.')
-    single = dtype is not None and np.dtype(dtype) == np.float32
-    if not single:
-        require_float64('To price in single precision on purpose, pass dtype="float32".')
-    if max_error is None:
-        max_error = 1e-3 if single else 1e-6
-    mesh = None if mesh is None else automatic(mesh)
+    compute: Callable = prices,
+) -> Valued:
+    """The `wanted` fields of `Priced` and all else that `compute` gives, the status and the method.
+
+    Check the input, group the contracts in tiles, solve each tile, and assemble the results. To
+    solve is to find the model's transform and invert it, in one compiled program.
+    """
+    max_error, single, mesh = check(model, contract, *settings)
+    if contract.legs():
+        if strict:
+            raise_for_terms(contract, model.offset)
+        return weighted_sum(
+            contract, model.offset, lambda leg: run(model, leg, settings, wanted, strict, compute)
+        )
     untilted = getattr(getattr(model, "jumps", None), "measure", None) == "unchanged"
 
-    def valued(packed: Packed, contract: Contract) -> tuple[Any, Any, Method]:
-        book = prepare(contract, None if model.shift is None else packed.unpack().shift)
-        job = Job(compute, book.plan.method, single, mesh, untilted)
-        results, status = run_book(job, packed, book, max_error, select)
+    def steps(packed: Packed, contract: Contract) -> tuple[Any, Any, Any]:
+        book = group(contract, None if model.shift is None else packed.unpack().shift)
+        job, parts = Job(compute, book.method, single, mesh, untilted), []
+        for tile, layout in book.tiles:
+            solution = solve(job, packed, tile, layout.rows_per_call)
+            parts.append(collect(solution, layout, wanted, max_error))
+        results, status = assemble(parts, book, single)
         if strict:
-            raise_for(status, model, book)
-        if single:
-            results = jax.tree.map(lambda x: x.astype(np.float32), results)
-        return jax.tree.map(on_device, results), status, job.method
+            raise_for(status, model, contract)
+        return results, status, book.method
 
     packed = Packed.of(model.undated(), methods_of(model))
-    return on_automatic_axes(valued, packed, contract)
+    results, status, method = on_automatic_axes(steps, packed, contract)(packed, contract)
+    return results, status, method.name
 
 
 def price(
@@ -78,21 +87,31 @@ def price(
     max_error: float | None = None,
     dtype: DTypeLike | None = None,
     mesh: Mesh | None = None,
-) -> Array:
-    """The price of each contract, in the shape that the contract's fields broadcast to.
+) -> Float[Array, "*book"]:
+    """The price of one unit of each contract, in the units of the model's spot.
 
-    Works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. Bad input raises `InputError`, and a
-    price that is infinite or cannot be computed raises `PricingError`. Under `jit` and `vmap`
-    those entries are NaN instead, and `evaluate` gives their status.
+    Works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`.
 
     Args:
+        model: Any model.
+        contract: Any contract. The result has the shape that its fields broadcast to.
         max_error: The largest estimated error to accept, as a share of the larger of forward and
             strike: 1e-6 by default, and 1e-3 in float32. Grids aim far lower in any case.
         dtype: "float32" to price in single precision.
         mesh: Devices to share the book between, as from `jax.make_mesh`.
+
+    Raises:
+        InputError: If the model or a contract is invalid.
+        PricingError: If a price is infinite or cannot be computed. Under `jit` and `vmap`, entries
+            that would raise either error are NaN instead, and `evaluate` gives their status.
+
+    Example:
+        >>> model = jm.black76(100.0, 0.3)
+        >>> calls = jm.Option(strike=[90.0, 100.0, 110.0], expiry=1.0)
+        >>> np.asarray(jm.price(model, calls)).round(2)
+        array([17.01, 11.92,  8.14])
     """
-    settings = {"max_error": max_error, "dtype": dtype, "mesh": mesh}
-    return run(prices, lambda o: o.priced.value, model, contract, strict=True, **settings)[0]
+    return run(model, contract, (max_error, dtype, mesh), ("value",), strict=True)[0]["value"]
 
 
 def evaluate(
@@ -103,13 +122,18 @@ def evaluate(
     dtype: DTypeLike | None = None,
     mesh: Mesh | None = None,
 ) -> Valuation:
-    """As `price`, with an error estimate and a status for each contract in place of exceptions."""
+    """As `price`, with an error estimate and a status for each contract in place of exceptions.
 
-    def select(outcome: Outcome) -> tuple[Array, ...]:
-        priced = outcome.priced
-        return priced.value, priced.error, priced.forward, priced.discount
+    Args:
+        model, contract, max_error, dtype, mesh: As in `price`.
 
-    settings = {"max_error": max_error, "dtype": dtype, "mesh": mesh}
-    results, status, method = run(prices, select, model, contract, strict=False, **settings)
-    value, error, forward, discount = results
-    return Valuation(value, error, on_device(status), forward, discount, method.name)
+    Example:
+        >>> found = jm.evaluate(jm.black76(100.0, 0.3), jm.Option([100.0, -1.0], 1.0))
+        >>> np.asarray(found.value).round(2)
+        array([11.92,   nan])
+        >>> [jm.Status(code).name for code in found.status]
+        ['OK', 'INVALID_CONTRACT']
+    """
+    wanted = ("value", "error", "forward", "discount")
+    results, status, method = run(model, contract, (max_error, dtype, mesh), wanted, strict=False)
+    return Valuation(**results, status=on_device(status), method=method)

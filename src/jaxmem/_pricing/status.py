@@ -5,7 +5,18 @@ from typing import Any
 
 
 class Status(enum.IntEnum):
-    """The outcome for one contract. Anything but OK comes with the value NaN."""
+    """The outcome for one contract. Anything but OK comes with the value NaN.
+
+    Results hold these as integer codes. `jm.Status(code).reason` gives the cause and the remedy.
+
+    Attributes:
+        OK: There is a number.
+        INVALID_MODEL: A parameter is out of its range.
+        INVALID_CONTRACT: A term is missing, out of its range, or at odds with another.
+        INFINITE: The expected price does not exist at this maturity.
+        INACCURATE: The estimated error is above `max_error`.
+        BELOW_BOUND, ABOVE_BOUND: A price has no implied volatility, as it allows arbitrage.
+    """
 
     OK = 0
     INVALID_MODEL = 1

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from pricing.models import full, plain_merton
 
 import jaxmem as jm
-from jaxmem._pricing.batches import preparation
-from jaxmem._pricing.batches.tiles import arrange
+from jaxmem._pricing.batches import grouping
+from jaxmem._pricing.batches.assembly import in_book_order
 
 T, K = np.linspace(0.1, 2, 24), np.linspace(60, 160, 200)
 SURFACE = jm.Option(K[None, :], T[:, None])
@@ -20,15 +20,15 @@ def test_every_contract_lands_in_a_row_with_its_own_keys(seed):
     shape = tuple(random.integers(1, 30, random.integers(0, 4)))
     key_shape = tuple(size if random.random() < 0.6 else 1 for size in shape)
     keys = random.integers(0, 4, (*key_shape, 2)).astype(float)
-    layout = arrange(keys.reshape(-1, 2), key_shape, shape, (4, 16))
+    layout = grouping.arrange(keys.reshape(-1, 2), key_shape, shape, (4, 16))
     term = random.normal(size=shape)
-    assert np.array_equal(layout.collect(layout.spread(term)), term)
+    assert np.array_equal(in_book_order(layout.spread(term), layout), term)
     rows = keys.reshape(-1, 2)[layout.key_of_row][:, None]
-    assert np.array_equal(layout.collect(rows), np.broadcast_to(keys, (*shape, 2)))
+    assert np.array_equal(in_book_order(rows, layout), np.broadcast_to(keys, (*shape, 2)))
 
 
 def test_a_shuffled_book_in_slabs_matches_the_surface(monkeypatch):
-    monkeypatch.setattr(preparation, "_SLAB", 4000)
+    monkeypatch.setattr(grouping, "_SLAB", 4000)
     surface = np.asarray(jm.price(plain_merton(), SURFACE))
     rows, columns = np.random.default_rng(1).integers(0, (24, 200), (11_900, 2)).T
     shuffled = jm.price(plain_merton(), jm.Option(K[columns], T[rows]))

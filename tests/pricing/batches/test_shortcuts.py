@@ -46,11 +46,29 @@ def test_one_kernel_falls_back_where_it_cannot_be_had(work):
 
 
 @pytest.mark.skipif(not one_kernel._TRIED or jax.default_backend() != "cpu", reason="not tried")
-def test_a_plain_call_runs_as_one_kernel(monkeypatch):
-    used, program = [], one_kernel._program
-    monkeypatch.setattr(one_kernel, "_program", lambda *key: used.append(key) or program(*key))
+def test_a_plain_call_runs_as_one_kernel_and_gives_the_ordinary_prices(monkeypatch):
+    keys, calls, cached = [], [], one_kernel._program
+    monkeypatch.setattr(one_kernel, "_program", lambda *key: keys.append(key) or cached(*key))
     jm.price(plain_merton(), OPTIONS)
-    assert program(*used[0])._kernel is not None
+    (key,) = keys
+    program = cached(*key)
+    kernel = program._kernel
+
+    def watched(*leaves):
+        result = kernel(*leaves)
+        calls.append(leaves)  # only if it did not raise, which would lead to the ordinary program
+        return result
+
+    monkeypatch.setattr(program, "_kernel", watched)
+    quick = jm.price(plain_merton(), OPTIONS)
+    (leaves,) = calls
+    entry = kernel.lower(*leaves).compile().as_text().split("\nENTRY")[1]
+    assert 'xla_cpu_small_call="true"' in entry
+    assert " while(" not in entry and " conditional(" not in entry
+
+    monkeypatch.setattr(program, "_kernel", None)
+    assert_allclose(quick, jm.price(plain_merton(), OPTIONS), atol=1e-11, rtol=0)
+    assert len(calls) == 1
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

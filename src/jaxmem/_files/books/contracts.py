@@ -3,64 +3,20 @@
 import datetime
 import warnings
 from collections.abc import Iterator
+from dataclasses import MISSING
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxmem._contracts.averages import AverageOption, Swap, SwapOption
-from jaxmem._contracts.base import Contract
-from jaxmem._contracts.on_futures import AmericanOption, SpreadOption
-from jaxmem._contracts.schedule import Schedule
-from jaxmem._contracts.vanilla import Bond, Forward, Future, Option
+from jaxmem._contracts.base import BOOK_WORDS, Contract
 from jaxmem._errors import InputError, JaxmemWarning
 from jaxmem._files import messages
+from jaxmem._files.books.columns import PERIOD, WORDS, columns_of, fields_of, own_columns
 from jaxmem._files.books.periods import Periods, roll
-from jaxmem._files.books.reader import NUMBER_COLUMNS, TEXT_COLUMNS, WORD_COLUMNS
-from jaxmem._files.books.times import TIME_COLUMNS
 from jaxmem._models.base import AbstractModel
 
-_NUMBERS = [name for name in (*TIME_COLUMNS, *NUMBER_COLUMNS) if name != "quantity"]
-_WORDS = [*WORD_COLUMNS, *TEXT_COLUMNS]
-_PERIOD = ("delivery_start", "delivery_end")
-_DEFINING = (*_PERIOD, "second_expiry")  # An option that ignored these would be another contract.
-
-
-class _Kind(NamedTuple):
-    """A kind of contract, with the columns that it needs and those that it may have."""
-
-    name: str
-    build: Any
-    needed: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-
-
-_OPTION = ("strike", "expiry")
-_KINDS = {
-    "future": _Kind("a future", Future, ("expiry",)),
-    "forward": _Kind("a forward", Forward, ("expiry",)),
-    "bond": _Kind("a bond", Bond, ("expiry",)),
-    "swap": _Kind("a swap", Swap, _PERIOD, ("realised",)),
-    "european": _Kind(
-        "a European option", Option, _OPTION, ("underlying_expiry", "underlying_price")
-    ),
-    "on swap": _Kind("an option on a swap", SwapOption, _OPTION + _PERIOD, ("underlying_price",)),
-    "american": _Kind(
-        "an American option", AmericanOption, (*_OPTION, "underlying_expiry"), ("underlying_price",)
-    ),
-    "asian": _Kind(
-        "an Asian option",
-        AverageOption,
-        ("strike", *_PERIOD),
-        ("expiry", "underlying_expiry", "underlying_price", "realised"),
-    ),
-    "spread": _Kind(
-        "a spread option",
-        SpreadOption,
-        (*_OPTION, "underlying_expiry", "second_expiry"),
-        ("underlying_price", "second_price"),
-    ),
-}
+_DEFINING = (*PERIOD, "second_expiry")  # An option that ignored these would be another contract.
 
 
 class Group(NamedTuple):
@@ -73,28 +29,33 @@ class Group(NamedTuple):
 
 def groups(model: AbstractModel, book: pd.DataFrame, periods: Periods) -> Iterator[Group]:
     """Split a book from `read_book` by kind of contract and by which terms are filled in."""
-    terms = _terms(model, book)
-    keys = terms[_NUMBERS].notna()
-    keys[_WORDS] = terms[_WORDS].replace({"type": {"put": "call"}})
-    keys["dated"], keys["reversed"] = terms["dated"], terms[_PERIOD[1]] < terms[_PERIOD[0]]
+    own = own_columns(_column(book, "type", ""), _column(book, "style", ""))
+    words = [*WORDS, *(name for name, is_text in own.items() if is_text and name not in WORDS)]
+    numbers = [name for name in own if name not in words]
+    terms = _terms(model, book, words, numbers)
+    keys = terms[numbers].notna()
+    keys[words] = terms[words].replace({"type": {"put": "call"}})
+    keys["dated"], keys["reversed"] = terms["dated"], terms[PERIOD[1]] < terms[PERIOD[0]]
     for found in keys.groupby(list(keys.columns)).indices.values():
         positions = np.asarray(found)
         rows = terms.iloc[positions].set_axis(book.index[positions])
         try:
-            yield Group(positions, _contract(model, rows, periods))
+            yield Group(positions, _contract(model, rows, numbers, periods))
         except InputError as error:
             yield Group(positions, None, str(error).rstrip("."))
 
 
-def _terms(model: AbstractModel, book: pd.DataFrame) -> pd.DataFrame:
+def _terms(
+    model: AbstractModel, book: pd.DataFrame, words: list[str], numbers: list[str]
+) -> pd.DataFrame:
     """Return every column that describes contracts, with times in years."""
     terms = pd.DataFrame({"dated": np.ones(len(book), bool)})
-    for name in _WORDS:
+    for name in words:
         terms[name] = _column(book, name, "")
-    for name in _NUMBERS:
+    for name in numbers:
         column = _column(book, name, np.nan)
         is_date = np.array([isinstance(cell, datetime.date) for cell in column], bool)
-        numbers = np.where(is_date, np.nan, column).astype(float)
+        values = np.where(is_date, np.nan, column).astype(float)
         if is_date.any():
             if model.valuation_date is None:
                 raise InputError(
@@ -102,9 +63,9 @@ def _terms(model: AbstractModel, book: pd.DataFrame) -> pd.DataFrame:
                     "Add a line such as `valuation_date = 2025-03-31` at the top of its file, "
                     "or give years."
                 )
-            numbers[is_date] = model.years(column[is_date])
-        terms[name] = numbers
-        terms["dated"] &= is_date | (name not in _PERIOD)
+            values[is_date] = model.years(column[is_date])
+        terms[name] = values
+        terms["dated"] &= is_date | (name not in PERIOD)
     return terms
 
 
@@ -112,65 +73,61 @@ def _column(book: pd.DataFrame, name: str, default: Any) -> np.ndarray:
     return book[name].to_numpy() if name in book else np.full(len(book), default)
 
 
-def _kind(first: pd.Series, given: dict[str, Any]) -> _Kind:
-    has_period = any(name in given for name in _PERIOD)
+def _kind(first: pd.Series, has_period: bool) -> type[Contract]:
+    """Of the classes that a row's words can mean, the one that has a period if the row has."""
     type_, style = str(first["type"]), str(first["style"]) or "european"
     if not type_:
         raise InputError("type is blank")
-    if type_ in ("call", "put"):
-        return _KINDS["on swap" if has_period and style == "european" else style]
-    return _KINDS["swap" if has_period and type_ == "future" else type_]
+    kinds = BOOK_WORDS["style"][style] if type_ in ("call", "put") else BOOK_WORDS["type"][type_]
+    return max(kinds, key=lambda kind: ("schedule" in fields_of(kind)) == has_period)
 
 
-def _contract(model: AbstractModel, rows: pd.DataFrame, periods: Periods) -> Contract:
+def _contract(
+    model: AbstractModel, rows: pd.DataFrame, numbers: list[str], periods: Periods
+) -> Contract:
     first = rows.iloc[0]
-    given: dict[str, Any] = {
-        name: rows[name].to_numpy() for name in _NUMBERS if not np.isnan(first[name])
-    }
-    kind = _kind(first, given)
-    terms = _checked(kind, given, rows.index)
-    if first["front_month"] and kind.build is not AverageOption:
-        raise InputError(f"front_month does not apply to {kind.name}: clear it")
-    if "strike" in terms:
+    given: dict[str, Any] = {x: rows[x].to_numpy() for x in numbers if not np.isnan(first[x])}
+    kind = _kind(first, any(name in given for name in PERIOD))
+    fields, noun = fields_of(kind), kind._noun or f"a {kind.__name__}"
+    given |= {x: str(first[x]) for x in columns_of(kind) if x not in numbers and first[x]}
+    terms = _checked(kind, noun, given, rows.index)
+    if (product := str(first["front_month"])) and "roll" not in fields:
+        raise InputError(f"front_month does not apply to {noun}: clear it")
+    if first["type"] in ("call", "put"):
+        if "is_call" not in fields:
+            raise InputError(f"{noun} needs a field is_call, to tell a call from a put")
         terms["is_call"] = (rows["type"] == "call").to_numpy()
-        if first["underlying_type"] == "forward":
-            if kind.build is not Option:
-                raise InputError(f"{kind.name} cannot be on a forward: leave underlying_type blank")
-            terms["underlying_type"] = "forward"
-    if _PERIOD[0] in terms:
-        del terms[_PERIOD[0]], terms[_PERIOD[1]]
-        terms |= _period_terms(model, rows, periods, kind, terms)
-    return kind.build(**terms)
+        if first["underlying_type"] == "forward" and "underlying_type" not in fields:
+            raise InputError(f"{noun} cannot be on a forward: leave underlying_type blank")
+    if "schedule" in fields:
+        _, end = map(terms.pop, PERIOD)
+        days = str(first["fixing_days"]) or kind._fixing_days
+        terms["schedule"] = periods.schedule(model, rows, days)
+        if product:
+            terms["roll"] = roll(model, product, end.max())
+        elif (
+            "realised" in fields.keys() - terms
+            and first["dated"]
+            and "underlying_expiry" not in terms
+        ):
+            terms["realised"] = periods.realised(model, terms["schedule"])
+    return kind(**terms)
 
 
-def _checked(kind: _Kind, given: dict[str, Any], rows: pd.Index) -> dict[str, Any]:
+def _checked(kind: type[Contract], noun: str, given: dict[str, Any], rows: pd.Index) -> dict:
     """Return the terms that apply, having made sure that none is missing or silently ignored."""
-    for name in kind.needed:
-        if name not in given:
-            raise InputError(f"{name} is blank or NaN, but {kind.name} needs it")
-    unused = [name for name in given if name not in kind.needed + kind.optional]
+    columns = columns_of(kind)
+    for name, field in columns.items():
+        if name not in given and field.default is field.default_factory is MISSING:
+            raise InputError(f"{name} is blank or NaN, but {noun} needs it")
+    unused = [name for name in given if name not in columns]
     for name in unused:
-        if name in _DEFINING and "strike" in kind.needed:
-            raise InputError(f"{name} does not apply to {kind.name}: clear it, or set the style")
+        if name in _DEFINING and kind.book_style:
+            raise InputError(f"{name} does not apply to {noun}: clear it, or set the style")
     if unused:
         warnings.warn(
-            f"In {messages.rows(rows)} of the book, {kind.name} does not use {', '.join(unused)}.",
+            f"In {messages.rows(rows)} of the book, {noun} does not use {', '.join(unused)}.",
             JaxmemWarning,
             stacklevel=2,
         )
-    return {name: column for name, column in given.items() if name not in unused}
-
-
-def _period_terms(
-    model: AbstractModel, rows: pd.DataFrame, periods: Periods, kind: _Kind, terms: dict[str, Any]
-) -> dict[str, Any]:
-    first, is_average = rows.iloc[0], kind.build is AverageOption
-    days = str(first["fixing_days"]) or ("business" if is_average else "calendar")
-    schedule: Schedule = periods.schedule(model, rows, days)
-    found: dict[str, Any] = {"schedule": schedule}
-    if product := str(first["front_month"]):
-        found["roll"] = roll(model, product, rows[_PERIOD[1]].to_numpy().max())
-    on_spot = not product and "underlying_expiry" not in terms
-    if "realised" in kind.optional and "realised" not in terms and on_spot and first["dated"]:
-        found["realised"] = periods.realised(model, schedule)
-    return found
+    return {name: column for name, column in given.items() if name in columns}

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxmem._contracts.base import Contract
-from jaxmem._contracts.vanilla import Option
+from jaxmem._contracts.base import Contract, NeedsSimulation
 from jaxmem._errors import JaxmemWarning
 from jaxmem._files.books.contracts import groups
 from jaxmem._files.books.periods import Periods
@@ -15,9 +14,9 @@ from jaxmem._files.books.reader import read_book
 from jaxmem._files.tables.finding import Source
 from jaxmem._market.quotes import SpotQuotes
 from jaxmem._models.base import AbstractModel, require_model
-from jaxmem._pricing.price import Valuation, evaluate
+from jaxmem._pricing.price import evaluate
 from jaxmem._pricing.risk import greeks as sensitivities
-from jaxmem._pricing.risk.implied import has_volatility, volatility_of
+from jaxmem._pricing.risk.implied import volatility_of
 from jaxmem._pricing.simulated.valuation import evaluate_monte_carlo
 from jaxmem._pricing.status import Status
 
@@ -51,6 +50,15 @@ def price_book(
         time_zone: Whose hours weigh the days of delivery, in rows that name none.
         holidays: Weekdays on which an average takes no fixing.
         fixings: A spot history, for periods that have begun and have no `realised` average.
+
+    Example:
+        >>> import io
+        >>> book = io.StringIO("type,expiry,strike\\ncall,1,100\\nput,1,")
+        >>> priced = jm.price_book(jm.black76(100.0, 0.3), book)
+        >>> priced["model_price"].round(2).tolist()
+        [11.92, nan]
+        >>> priced["pricing_error"].tolist()
+        ['', 'strike is blank or NaN, but a European option needs it']
     """
     require_model(model)
     parsed = read_book(book, date=model.valuation_date)
@@ -78,12 +86,11 @@ def book_results(
     columns |= {name: np.full(len(book), "", object) for name in ("method", PROBLEM)}
     for positions, contract, problem in groups(model, book, periods):
         found: dict[str, Any] = {PROBLEM: problem}
-        if contract is not None:
-            if monte_carlo is None:
-                valuation = evaluate(model, _on_future(contract))
-            else:
-                valuation = evaluate_monte_carlo(model, contract, paths=monte_carlo, seed=seed)
-            found = _columns(model, contract, valuation, greeks)
+        try:
+            if contract is not None:
+                found = _columns(model, contract, greeks, monte_carlo, seed)
+        except NeedsSimulation as error:
+            found = {PROBLEM: str(error).rstrip(".")}
         for name in found.keys() & columns.keys():
             columns[name][positions] = found[name]
     results = pd.DataFrame(columns, index=book.index)
@@ -132,15 +139,19 @@ def _parameter_columns(derivatives: dict[str, Any]) -> dict[str, np.ndarray]:
 
 
 def _columns(
-    model: AbstractModel, contract: Contract, valuation: Valuation, greeks: bool
+    model: AbstractModel, contract: Contract, greeks: bool, paths: int | None, seed: int
 ) -> dict[str, Any]:
+    if paths is None:
+        valuation = evaluate(model, contract._cheapest())
+    else:
+        valuation = evaluate_monte_carlo(model, contract, paths=paths, seed=seed)
     status = np.asarray(valuation.status)
     found: dict[str, Any] = {
         "model_price": valuation.value,
         "std_error": valuation.error,
         "method": np.where(status == 0, valuation.method, ""),
     }
-    if has_volatility(contract):
+    if contract._has_volatility:
         found["implied_vol"] = volatility_of(valuation, contract, model.offset).value
     if greeks:
         result = sensitivities.greeks(model, contract, strict=False)
@@ -148,19 +159,6 @@ def _columns(
         found |= _parameter_columns(result.parameters)
         status = np.where(status == 0, result.status, status)
     return found | {PROBLEM: _reasons(status, contract, model)}
-
-
-def _on_future(contract: Contract) -> Contract:
-    """An option on the spot has the price of one on the future that expires with it.
-
-    Pricing both kinds as the second saves tracing and compiling a program.
-    """
-    if (
-        isinstance(contract, Option)
-        and contract.underlying_expiry is contract.underlying_price is None
-    ):
-        return Option(contract.strike, contract.expiry, contract.expiry, contract.is_call)
-    return contract
 
 
 def _reasons(status: np.ndarray, contract: Contract, model: AbstractModel) -> np.ndarray:

@@ -2,13 +2,16 @@
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from jaxmem._contracts.base import BOOK_WORDS
 from jaxmem._files import messages
+from jaxmem._files.books.columns import WORDS, is_time, own_columns
 from jaxmem._files.books.times import read_times, with_dates_for_names
 from jaxmem._files.quotes.dating import read_day
 from jaxmem._files.tables.cells import clean
@@ -18,9 +21,6 @@ from jaxmem._files.tables.raw_rows import Formula
 from jaxmem._files.tables.schema import Schema, normalised
 from jaxmem._files.tables.table import Table, TableOptions
 from jaxmem._market.products.registry import find_product, known_products
-
-NUMBER_COLUMNS = ("strike", "underlying_price", "second_price", "realised", "quantity")
-TEXT_COLUMNS = ("time_zone", "front_month")
 
 # Desks' own headers for what a field says. They may mean something else, so they are only noted.
 _HINTS = {
@@ -32,25 +32,28 @@ _SIDES = {"buy", "sell", "b", "s", "long", "short"}
 _AS_WRITTEN = np.frompyfunc(lambda cell: str(cell) if isinstance(cell, Formula) else cell, 1, 1)
 
 
-def _as_they_are(*words: str) -> dict[str, str]:
-    return {word: word for word in words}
+def _meanings(name: str) -> dict[str, str] | None:
+    """Return the standard word for each that a column may hold; None if it is not of words."""
+    words = BOOK_WORDS | {
+        "underlying_type": ("future", "forward"),
+        "fixing_days": ("business", "calendar"),
+    }
+    if name not in words:
+        return None
+    found = {word: word for word in words[name]} | (OPTION_TYPES if name == "type" else {})
+    return found | {"futures": "future"} if "future" in found else found
 
 
-WORD_COLUMNS = {
-    "type": _as_they_are("future", "forward", "bond", "swap")
-    | OPTION_TYPES
-    | {"futures": "future"},
-    "underlying_type": _as_they_are("future", "forward") | {"futures": "future"},
-    "style": _as_they_are("european", "american", "asian", "spread"),
-    "fixing_days": _as_they_are("business", "calendar"),
-}
-
-_SCHEMA = Schema(
-    BOOK_HEADERS,
-    example="type,expiry,strike",
-    is_value=lambda cell: clean(cell).lower() in WORD_COLUMNS["type"],
-    on_request=("period",),
-)
+def _schema(own: Iterable[str]) -> Schema:
+    """Return the standard columns, and on request any others among these."""
+    new = {name: (re.escape(normalised(name)),) for name in own if name not in BOOK_HEADERS}
+    types = _meanings("type") or {}
+    return Schema(
+        BOOK_HEADERS | new,
+        example="type,expiry,strike",
+        is_value=lambda cell: clean(cell).lower() in types,
+        on_request=("period", *new),
+    )
 
 
 def read_book(
@@ -63,10 +66,15 @@ def read_book(
     decimal: Literal[".", ","] | None = None,
     day_first: bool | None = None,
 ) -> pd.DataFrame:
-    """Read a book, one contract a row. The options are those of `read_quotes`.
+    """Read a book, one contract a row.
 
     Args:
+        source: The path of a CSV or Excel file, an open file, or a DataFrame. It needs a column
+            `type`, and those that its contracts need, such as `expiry` and `strike`. Times are
+            dates, years or contract codes.
         date: The day from which a code's year counts, as in CLZ4; today by default.
+        columns: The header for any field whose own is not recognised, as in {"strike": "K"}.
+        sheet, encoding, decimal, day_first: As in `read_quotes`.
 
     Returns:
         The book, indexed by its rows in the source. The columns that describe contracts have
@@ -74,21 +82,32 @@ def read_book(
 
     Raises:
         InputError: If the source is unreadable or ambiguous, or a cell makes no sense.
+
+    Example:
+        >>> import io
+        >>> book = jm.read_book(io.StringIO("Type,Maturity,Strike\\nC,0.5,80"))
+        >>> book.to_dict("records")
+        [{'type': 'call', 'expiry': 0.5, 'strike': 80.0}]
     """
-    table = read_table(source, _SCHEMA, TableOptions(columns, sheet, encoding, decimal, day_first))
-    _SCHEMA.assign(table).require("type", "which says what each contract is")
+    schema = _schema(own_columns(BOOK_WORDS["type"], BOOK_WORDS["style"]))
+    table = read_table(source, schema, TableOptions(columns, sheet, encoding, decimal, day_first))
+    schema.assign(table).require("type", "which says what each contract is")
+    types = _parsed(table, "type", True)
+    own = own_columns(types, _parsed(table, "style", True))
+    new = [name for name in own if name not in BOOK_HEADERS]
+    replace(schema, patterns={name: schema.patterns[name] for name in new}).claim(table, *new)
     if not table.has("delivery_start").any():
-        _SCHEMA.claim(table, "period")
+        schema.claim(table, "period")
     day = read_day(datetime.date.today() if date is None else date)
-    table = with_dates_for_names(table, day, table.words("type", WORD_COLUMNS["type"]))
+    table = with_dates_for_names(table, day, types)
     table.fields.pop("period", None)  # It passes through, as a label for the row.
-    if "delivery_end" not in table:
+    if "delivery_end" not in table and not new:
         table.require("expiry", "which says when each contract matures")
     names = {column: name for name, column in table.fields.items()}
     kept = {}
     for column, header in enumerate(table.headers):
         if column in names:
-            kept[column] = _parsed(table, names[column])
+            kept[column] = _parsed(table, names[column], own.get(names[column], False))
             _note_missing_marks(table, names[column])
         elif clean(header) or any(map(clean, table.cells[:, column])):
             kept[column] = _AS_WRITTEN(table.cells[:, column])
@@ -102,14 +121,14 @@ def read_book(
     return book
 
 
-def _parsed(table: Table, name: str) -> np.ndarray:
-    if name in WORD_COLUMNS:
-        return table.words(name, WORD_COLUMNS[name])
+def _parsed(table: Table, name: str, is_text: bool) -> np.ndarray:
+    if meanings := _meanings(name):
+        return table.words(name, meanings)
     if name == "front_month":
         return _products(table, name)
-    if name in TEXT_COLUMNS:
+    if is_text or name in WORDS:
         return table.texts(name)
-    if name in NUMBER_COLUMNS:
+    if not is_time(name):
         return table.numbers(name)
     dates, years = read_times(table, name)
     if np.isnat(dates).all():

@@ -4,15 +4,14 @@ import re
 
 import numpy as np
 
-from jaxmem._contracts.base import LONGEST
+from jaxmem._contracts.schedule import LONGEST
 from jaxmem._files import messages
+from jaxmem._files.books.columns import is_time
 from jaxmem._files.names.codes import read_contract
 from jaxmem._files.names.maturities import Role, expiry_from_names, is_name, period_from_names
 from jaxmem._files.tables.cells import read_date, read_number
 from jaxmem._files.tables.table import Table
 from jaxmem._market.quotes import Dates, Flags, Numbers
-
-TIME_COLUMNS = ("expiry", "underlying_expiry", "second_expiry", "delivery_start", "delivery_end")
 
 _LONG_YEARS = 40  # beyond any quoted curve
 _OTHER_UNIT = re.compile(r"days|weeks|months|\bdte\b|[(\[] *(d|w|m|day|week|month) *[)\]]", re.I)
@@ -36,7 +35,11 @@ def with_dates_for_names(table: Table, day: np.datetime64, types: np.ndarray) ->
     steps: list[tuple[str, Flags, Role]] = [
         ("expiry", coded & is_option, "option"),
         ("expiry", coded & ~is_option, "future"),
-        *((name, _named(table, name, day), "future") for name in TIME_COLUMNS[1:3]),
+        *(
+            (name, _named(table, name, day), "future")
+            for name in table.fields
+            if name.endswith("_expiry")
+        ),
     ]
     for name, rows, role in steps:
         if rows.any():
@@ -105,4 +108,4 @@ def read_times(table: Table, name: str) -> tuple[Dates, Numbers]:
             f"Column {messages.quoted(table.header(name))} is read as years, which makes it over "
             f"{_LONG_YEARS} years in {messages.rows(table.rows[years > _LONG_YEARS])}."
         )
-    return table.only(name, ~is_years).dates(name, TIME_COLUMNS), years
+    return table.only(name, ~is_years).dates(name, filter(is_time, table.fields)), years

@@ -28,9 +28,9 @@ from jaxmem._fitting.optimise.least_squares import least_squares, padded, rmse
 from jaxmem._fitting.quotes.rows import rows_of, stacked
 from jaxmem._fitting.uncertainty.identification import kernel_outside_prices
 from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, DeliveryQuotes, weights_of, years
+from jaxmem._methods.market import Market
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
-from jaxmem._pricing.market import Market
 from jaxmem._pricing.price import evaluate
 
 _RESOLUTION = FAST._replace(doublings=10, even_steps=8, panels=2, order=16)

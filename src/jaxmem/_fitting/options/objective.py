@@ -38,12 +38,11 @@ from jaxmem._fitting.options.start import Term, option_setup, term_structure
 from jaxmem._fitting.quotes.rows import rows_of, set_aside, stacked
 from jaxmem._fitting.uncertainty.identification import kernel_outside_prices
 from jaxmem._market.quotes import CurveQuotes, OptionQuotes, years
+from jaxmem._methods.method import Method
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.tables.curve import Curve
-from jaxmem._pricing.batches.plans import planner_for
-from jaxmem._pricing.batches.sweep import Job, Tile, prices, sweep
-from jaxmem._pricing.batches.tiles import arrange
-from jaxmem._pricing.method import Method
+from jaxmem._pricing.batches.grouping import Tile, arrange
+from jaxmem._pricing.batches.solving import Job, prices, sweep
 from jaxmem._pricing.pinning.curves import pin
 from jaxmem._pricing.price import evaluate, price
 from jaxmem._pricing.risk.implied import implied_volatility
@@ -99,7 +98,7 @@ def _styles(quotes: OptionQuotes) -> list[np.ndarray]:
 
 def _book(quotes: OptionQuotes, chosen: np.ndarray, early: bool) -> Book:
     contract = _contract(quotes.select(chosen), early)
-    plan = planner_for(contract)(contract)
+    plan = contract._plan()
     layout = arrange(plan.keys, chosen.shape, chosen.shape, (_WIDTH,))
     place_of = np.full(len(quotes), -1)
     place_of[chosen] = layout.place_of

@@ -1,1 +1,1 @@
-"""Arranging a book so that few compiled programs price it."""
+"""The steps of `price`, in order: checks, grouping, solving and assembly."""

@@ -16,6 +16,16 @@ def pin(model: _Model, curve: Curve | None = None, *, discount: Curve | None = N
 
     Between a curve's times, log prices are linear. Before the first and after the last, they
     follow the model's own shape. Volatilities are not affected. A curve left out stays as it was.
+
+    Args:
+        model: Any model.
+        curve: Futures prices by maturity in years.
+        discount: Discount factors by time in years; that of time 0 is 1.
+
+    Example:
+        >>> model = jm.pin(jm.black76(100.0, 0.3), jm.Curve([0.5, 1.0], [80.0, 84.0]))
+        >>> np.asarray(jm.price(model, jm.Future([0.5, 1.0]))).round(2)
+        array([80., 84.])
     """
     require_model(model)
     for given in (curve, discount):

@@ -49,7 +49,21 @@ def pin_delivery(
     A model without a `valuation_date` takes the quotes'.
 
     Args:
+        model: Any model.
+        quotes: Those of one date, as from `jm.read_quotes`.
         time_zone, profile: How days are weighted, as in `jm.Schedule.delivery`.
+
+    Returns:
+        The pinned `model`; for each quote whether it was `used`, and its `residual`, the model's
+        price less the quote; and `notes` on what was left out or moved.
+
+    Example:
+        >>> starts, ends = ["2025-02-01", "2025-03-01"], ["2025-02-28", "2025-03-31"]
+        >>> quotes = jm.DeliveryQuotes("2025-01-02", starts, ends, price=[90.0, 80.0])
+        >>> model = jm.pin_delivery(jm.black76(100.0, 0.3), quotes).model
+        >>> swaps = jm.Swap(jm.Schedule.delivery(starts, ends, "2025-01-02"))
+        >>> np.asarray(jm.price(model, swaps)).round(2)
+        array([90., 80.])
     """
     model = _dated(model, quotes)
     weights = np.ones(len(quotes)) if quotes.weight is None else quotes.weight

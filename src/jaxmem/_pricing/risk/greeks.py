@@ -9,13 +9,15 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh
 from jax.typing import DTypeLike
+from jaxtyping import Float, Int8
 
 from jaxmem._contracts.base import Contract
 from jaxmem._engine.resolution import Resolution
+from jaxmem._methods.method import Priced
 from jaxmem._models.base import AbstractModel
 from jaxmem._numerics.arrays import on_device
-from jaxmem._pricing.batches.sweep import Job, Tile, sweep
-from jaxmem._pricing.method import Priced
+from jaxmem._pricing.batches.grouping import Tile
+from jaxmem._pricing.batches.solving import Job, sweep
 from jaxmem._pricing.price import run
 
 
@@ -23,6 +25,7 @@ class Greeks(eqx.Module):
     """Derivatives of the price of one unit, in the contract's shape.
 
     Attributes:
+        price: As from `jm.price`.
         delta: In today's price of the underlying: the future, the forward, or for an option on
             the spot, the spot with the whole curve moving in proportion.
         gamma: Of delta, in the same price.
@@ -31,20 +34,25 @@ class Greeks(eqx.Module):
         theta: In calendar time, per year, with the underlying's price and the model's state held.
         parameters: In each parameter by name, all others held, so that the underlying moves too
             unless it is pinned or given. A list or steps add a last axis.
+        status: Codes of `jm.Status`. Where it is not OK, the other arrays are NaN.
     """
 
-    price: Array
-    delta: Array
-    gamma: Array
-    vega: Array
-    theta: Array
-    parameters: dict[str, Array]
-    status: Array
+    price: Float[Array, "*book"]
+    delta: Float[Array, "*book"]
+    gamma: Float[Array, "*book"]
+    vega: Float[Array, "*book"]
+    theta: Float[Array, "*book"]
+    parameters: dict[str, Float[Array, "..."]]
+    status: Int8[Array, "*book"]
 
 
 def _sensitivities(
     job: Job, resolution: Resolution, model: AbstractModel, tile: Tile
 ) -> tuple[Priced, dict[str, Any]]:
+    """Forward derivatives of the price V. With U the underlying, theta is ∂V/∂t - delta ∂U/∂t.
+
+    Vega holds U in the same way.
+    """
     zero = jnp.zeros(())
     start, unravel = ravel_pytree((zero, zero, zero, model.parameters()))
 
@@ -63,6 +71,7 @@ def _sensitivities(
     of_price, of_delta, of_underlying = map(jax.vmap(jax.vmap(unravel)), jacobians)
     delta = of_price[0]
     return priced, {
+        "price": priced.value,
         "delta": delta,
         "gamma": of_delta[0],
         "theta": of_price[1] - delta * of_underlying[1],
@@ -80,12 +89,16 @@ def greeks(
     dtype: DTypeLike | None = None,
     mesh: Mesh | None = None,
 ) -> Greeks:
-    """The price and Greeks of each contract. The settings are those of `price`.
+    """The price and Greeks of each contract, by automatic differentiation. See `jm.Greeks`.
 
-    With `strict=False`, a contract that has no price gets NaN and a status in place of an error.
+    Args:
+        model, contract, max_error, dtype, mesh: As in `price`.
+        strict: If False, a contract that has no price gets NaN and a status in place of an error.
+
+    Example:
+        >>> found = jm.greeks(jm.black76(100.0, 0.3), jm.Option(100.0, 1.0))
+        >>> [round(float(x), 3) for x in (found.delta, found.gamma, found.vega, found.theta)]
+        [0.56, 0.013, 39.448, -5.917]
     """
-    settings = {"strict": strict, "max_error": max_error, "dtype": dtype, "mesh": mesh}
-    results, status, _ = run(
-        _sensitivities, lambda o: {"price": o.priced.value, **o.extra}, model, contract, **settings
-    )
+    results, status, _ = run(model, contract, (max_error, dtype, mesh), (), strict, _sensitivities)
     return Greeks(**results, status=on_device(status))

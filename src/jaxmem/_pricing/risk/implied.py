@@ -7,14 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int8
 
-from jaxmem._contracts.on_futures import SpreadOption
-from jaxmem._contracts.vanilla import as_flags
+from jaxmem._contracts.base import as_term, where_first
 from jaxmem._errors import InputError
 from jaxmem._market import black
 from jaxmem._models.base import AbstractModel
 from jaxmem._numerics.arrays import as_floats, is_traced, require_float64
-from jaxmem._pricing.batches.books import where_first
 from jaxmem._pricing.price import evaluate
 from jaxmem._pricing.status import Status
 
@@ -22,8 +21,8 @@ from jaxmem._pricing.status import Status
 class ImpliedVolatility(NamedTuple):
     """Volatilities a year, as decimals, and a `jm.Status` for each; NaN where that is not OK."""
 
-    value: Array
-    status: Array
+    value: Float[Array, "*book"]
+    status: Int8[Array, "*book"]
 
 
 def _vega(k: Array, deviation: Array) -> Array:
@@ -76,34 +75,47 @@ def _invert(*arrays: Array) -> ImpliedVolatility:
 
 
 def implied_volatility(
-    price: Any,
+    price: Float[Any, "*#book"],
     *,
-    forward: Any,
-    strike: Any,
-    expiry: Any,
-    is_call: Any = True,
-    discount: Any = 1.0,
+    forward: Float[Any, "*#book"],
+    strike: Float[Any, "*#book"],
+    expiry: Float[Any, "*#book"],
+    is_call: Bool[Any, "*#book"] = True,
+    discount: Float[Any, "*#book"] = 1.0,
     strict: bool = True,
 ) -> ImpliedVolatility:
     """The volatility at which Black's formula gives each price. Differentiable in every input.
 
-    A price outside its no-arbitrage bounds raises an error that says on which side. With
-    `strict=False`, and under `jit`, it gets NaN and the status BELOW_BOUND or ABOVE_BOUND.
+    A call is worth discount × (F N(d) - K N(d - σ√T)), where d = log(F / K) / σ√T + σ√T / 2
+    (Black, The pricing of commodity contracts, 1976).
+
+    Args:
+        price: The discounted premium, in the forward's units.
+        forward: F, the price today of the future or forward.
+        strike: K.
+        expiry: T, in years.
+        is_call: False for a put.
+        discount: The discount factor to the payment date.
+        strict: Whether a price outside its no-arbitrage bounds raises an error that says on which
+            side. If not, and under `jit`, it gets NaN and the status BELOW_BOUND or ABOVE_BOUND.
+
+    Returns:
+        The `value` σ, a decimal a year, and its `status`.
+
+    Example:
+        >>> found = jm.implied_volatility(11.9235, forward=100.0, strike=100.0, expiry=1.0)
+        >>> round(float(found.value), 4)
+        0.3
     """
     require_float64()
     numbers = [as_floats(x) for x in (price, forward, strike, expiry)]
-    result = _invert(*numbers, as_flags(is_call), as_floats(discount), 0.0)
+    result = _invert(*numbers, as_term(is_call, "is_call"), as_floats(discount), 0.0)
     if strict and not is_traced(result.status) and (status := np.asarray(result.status)).any():
         first = Status(status[status != 0].flat[0])
         invalid = "forward, strike and discount must be above 0, expiry at least 0, and none NaN"
         reason = invalid if first == Status.INVALID_CONTRACT else first.reason
         raise InputError(f"No implied volatility. {reason}{where_first(status == first)}.")
     return result
-
-
-def has_volatility(contract: Any) -> bool:
-    """Whether the contract is an option on one price, as Black's formula needs."""
-    return hasattr(contract, "strike") and not isinstance(contract, SpreadOption)
 
 
 def volatility_of(valuation: Any, option: Any, shift: Any) -> ImpliedVolatility:
@@ -121,8 +133,20 @@ def model_volatility(model: AbstractModel, option: Any) -> ImpliedVolatility:
 
     Where the time value is too small to tell from numerical error, the status is INACCURATE. For a
     shifted model it is the volatility of price + shift.
+
+    Args:
+        model: Any model.
+        option: Options on one price: any but a spread.
+
+    Returns:
+        The `value`, a decimal a year, and its `status`, in the shape of the options.
+
+    Example:
+        >>> smile = jm.model_volatility(jm.black76(100.0, 0.3), jm.Option([90.0, 110.0], 1.0))
+        >>> np.asarray(smile.value).round(4)
+        array([0.3, 0.3])
     """
-    if not has_volatility(option):
+    if not getattr(option, "_has_volatility", False):
         raise InputError(
             f"A {type(option).__name__} has no Black volatility. Give an option on one price."
         )

@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxmem._contracts.averages import AverageOption, Swap, SwapOption
 from jaxmem._contracts.base import Contract
-from jaxmem._contracts.vanilla import Bond, Future, Option
+from jaxmem._contracts.vanilla import Future
 from jaxmem._errors import InputError
 from jaxmem._market.quotes import DAYS_A_YEAR, Numbers
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._models.tables.curve import Curve
 from jaxmem._numerics.arrays import as_floats, is_traced
-from jaxmem._pricing.averages.fixings import fixings_of
 from jaxmem._pricing.pinning.curves import pin
 from jaxmem._pricing.price import price
 from jaxmem._pricing.risk.greeks import greeks
@@ -43,7 +41,23 @@ class BookRisk(NamedTuple):
 
 
 def book_risk(model: AbstractModel, positions: Iterable[Position]) -> BookRisk:
-    """The totals of a book, given as pairs of a contract and its quantities. Not for `jit`."""
+    """The totals of a book, and its delta by month. Not for `jit`.
+
+    Args:
+        model: Any model.
+        positions: Pairs of a contract and its quantities, which broadcast to the contract's shape
+            and are negative where it is sold.
+
+    Returns:
+        `value`, `delta`, `gamma`, `vega` and `theta`: sums of quantity × the field of `jm.greeks`.
+        `delta_by_month`: the change in value for each unit that all the futures of a month rise.
+
+    Example:
+        >>> calls = jm.Option(100.0, [0.25, 1.0])
+        >>> risk = jm.book_risk(jm.black76(100.0, 0.3), [(calls, [10, -10])])
+        >>> {month: round(delta, 2) for month, delta in risk.delta_by_month.items()}
+        {3: 5.3, 12: -5.6}
+    """
     positions, totals = checked_positions(model, positions), np.zeros(5)
     for contract, quantity in positions:
         found = greeks(model, contract)
@@ -56,15 +70,17 @@ def book_risk(model: AbstractModel, positions: Iterable[Position]) -> BookRisk:
 
 def delta_by_month(model: AbstractModel, positions: Iterable[Position]) -> dict[Any, float]:
     """`BookRisk.delta_by_month` alone, in order of time. Every contract must have a price."""
-    pairs = [_deltas(model, *position) for position in checked_positions(model, positions)]
-    times, deltas = np.concatenate([np.zeros((2, 0)), *pairs], axis=1)
+    pairs = [np.zeros((2, 0))]
+    for contract, quantity in checked_positions(model, positions):
+        pairs.append(
+            _deltas(model, contract, quantities_for(quantity, price(model, contract).shape))
+        )
+    times, deltas = np.hstack(pairs)
     if model.valuation_date is None:
         months = np.floor(12 * times + 1e-9).astype(int)
     else:
-        days = np.datetime64(model.valuation_date) + np.floor(DAYS_A_YEAR * times + 1e-6).astype(
-            int
-        )
-        months = days.astype("datetime64[M]").astype(str)
+        days = np.floor(DAYS_A_YEAR * times + 1e-6).astype(int)
+        months = (np.datetime64(model.valuation_date) + days).astype("datetime64[M]").astype(str)
     names, place = np.unique(months, return_inverse=True)
     return dict(zip(names.tolist(), np.bincount(place, deltas).tolist(), strict=True))
 
@@ -94,36 +110,19 @@ def quantities_for(quantity: Any, shape: tuple[int, ...]) -> Numbers:
         ) from None
 
 
-def _underlyings(contract: Any) -> dict[str, tuple[Any, Any]]:
-    """The maturities and weights of each underlying's futures, by the field that can quote it."""
-    if isinstance(contract, Swap | SwapOption | AverageOption):
-        fixings = fixings_of(contract.schedule)
-        only, roll = (getattr(contract, name, None) for name in ("underlying_expiry", "roll"))
-        weights = fixings.weights * (fixings.share[..., None] > 0)
-        return {"underlying_price": (fixings.maturities(only, roll), weights)}
-    names = {"underlying_price": "underlying_expiry", "second_price": "second_expiry"}
-    found = {name: getattr(contract, field, None) for name, field in names.items()}
-    found = {name: time for name, time in found.items() if time is not None}
-    return {
-        name: (time[..., None], np.ones(1))
-        for name, time in (found or {"underlying_price": contract.expiry}).items()
-    }
-
-
-def _deltas(model: AbstractModel, contract: Any, quantity: Any) -> Numbers:
+def _deltas(model: AbstractModel, contract: Contract, quantity: Numbers) -> Numbers:
     """Maturities, and the derivatives of the position's value in their futures."""
-    quantity = quantities_for(quantity, price(model, contract).shape)
-    if isinstance(contract, Bond):
-        return np.zeros((2, 0))
-    contract = jax.tree.map(np.asarray, contract)
-    legs = {name: np.broadcast_arrays(*leg) for name, leg in _underlyings(contract).items()}
-    times = np.unique(np.concatenate([when[weights > 0] for when, weights in legs.values()]))
+    if parts := contract.legs():
+        return np.hstack([_deltas(model, leg, quantity * as_floats(w)) for w, leg in parts])
+    contract, legs, given, times = jax.tree.map(np.asarray, contract), {}, {}, np.zeros(0)
+    for strip in contract._futures():
+        weights = strip.weights * (np.expand_dims(strip.share, -1) > 0)
+        legs[strip.quoted_by] = when, weights = np.broadcast_arrays(strip.maturities, weights)
+        times = np.union1d(times, when[weights > 0])
+        if (quote := getattr(contract, strip.quoted_by, None)) is not None:
+            given[strip.quoted_by] = np.broadcast_to(quote, quantity.shape)
     if times.size == 0:
         return np.zeros((2, 0))
-    given = {name: x for name in legs if (x := getattr(contract, name, None)) is not None}
-    if isinstance(contract, Option) and contract.underlying_expiry is None:
-        given = {}  # a quote of the spot is not one of the future that the option depends on
-    given = {name: np.broadcast_to(x, quantity.shape) for name, x in given.items()}
     # Pinned to its own futures the model gives the same prices, as functions of those futures.
     knots = np.union1d(0.0, times)
     padding = knots[-1] + 1e-6 * np.arange(1, 1 + -knots.size % _CURVE_SIZES)

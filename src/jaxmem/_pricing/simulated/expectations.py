@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
-from jaxmem._contracts.base import LONGEST
+from jaxmem._contracts.schedule import LONGEST
 from jaxmem._contracts.vanilla import Future
 from jaxmem._engine.resolution import FINE, UTMOST, Resolution
 from jaxmem._engine.riccati.loadings import SteadyRiccati
@@ -22,10 +23,14 @@ from jaxmem._pricing.price import price
 _MAX_ERROR = 1e-6
 
 
-def expected_spot(model: AbstractModel, times: Any) -> Array:
-    """E[S(t)] under the real-world measure P, at dates or years of any shape.
+def expected_spot(model: AbstractModel, times: Any) -> Float[Array, "*times"]:
+    """E[S(t)] under the real-world measure P, in the units of the model's spot.
 
     Unlike the paper's futures price, it depends on the kernel. Differentiable in the model.
+
+    Args:
+        model: Any model.
+        times: Dates or years, of any shape.
 
     Raises:
         PricingError: If it is infinite or cannot be computed. Under `jit` it is NaN instead.
@@ -39,8 +44,13 @@ def expected_spot(model: AbstractModel, times: Any) -> Array:
     return jnp.exp(log_mean).reshape(times.shape) * pin_factor(model, times) - model.offset
 
 
-def risk_premium(model: AbstractModel, times: Any) -> Array:
-    """F(0, t) - E[S(t)]: the futures price less the spot expected under P, in price units."""
+def risk_premium(model: AbstractModel, times: Any) -> Float[Array, "*times"]:
+    """F(0, t) - E[S(t)]: the futures price less the spot expected under P, in price units.
+
+    Args:
+        model: Any model.
+        times: Dates or years, of any shape.
+    """
     times = checked_years(model, times, "Q")
     return price(model, Future(times)) - expected_spot(model, times)
 

@@ -9,23 +9,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from jaxmem._errors import InputError, JaxmemWarning, PricingError
 from jaxmem._models.base import AbstractModel, Measure
-from jaxmem._numerics.arrays import is_traced
+from jaxmem._numerics.arrays import array_module, is_traced, on_device
 from jaxmem._pricing.simulated.paths import Paths
 from jaxmem._pricing.simulated.random_scale import RandomScale
 from jaxmem._pricing.simulated.simulation import Simulation, as_key, whole_number
 
 _BATCH_PATHS = 16_384
-_BATCH_RECORDS = 2**19  # paths × times; about 150 MB with a power kernel
 
 
 class MonteCarloEstimate(NamedTuple):
-    """A mean over paths, and its standard error."""
+    """A mean over paths, and its standard error, both in the units of the payoff."""
 
-    value: Array
-    std_error: Array
+    value: Float[Array, "*payoffs"]
+    std_error: Float[Array, "*payoffs"]
 
 
 def monte_carlo(
@@ -61,18 +61,25 @@ def monte_carlo(
 
     Returns:
         The `value` and its `std_error`, in the shape of one path's payoff.
+
+    Example:
+        A call on the highest of four quarterly prices:
+
+        >>> def lookback(paths):
+        ...     return np.maximum(paths.spot.max(axis=1) - 100, 0)
+        >>> model, times = jm.black76(100.0, 0.3), [0.25, 0.5, 0.75, 1.0]
+        >>> value, error = jm.monte_carlo(model, lookback, times, paths=4096)
+        >>> bool(15 < value < 19), round(float(error), 1)
+        (True, 0.3)
     """
     if not callable(payoff):
         raise InputError("payoff must be a function of the paths, such as lambda p: p.spot[:, -1].")
     simulation = Simulation(model, times, measure, steps, measure == "P", scale)
     paths, key = whole_number(paths, "paths", 2), as_key(seed)
-    batches = -(-paths // max(64, min(_BATCH_PATHS, _BATCH_RECORDS // simulation.times.size)))
+    batches = -(-paths // batch_size(simulation.times.size, 2**19))
     size = -(-paths // batches)
 
-    def batch(index: Array | int) -> tuple[Array, Array]:
-        sample = simulation.run(jax.random.fold_in(key, index), size)
-        if isinstance(index, int) and index == 0 and not is_traced(sample):
-            warn_if_too_wide(sample, model.offset, paths)
+    def moments(sample: Paths) -> tuple[Array, Array]:
         cash = jnp.asarray(payoff(sample), float)
         if cash.shape[:1] != (size,):
             raise InputError(
@@ -82,21 +89,47 @@ def monte_carlo(
         factors = (sample.discount if discount else None, sample.density)
         return _moments(cash, [f[:, -1] for f in factors if f is not None], sample.weight[:, -1])
 
-    # Inside `jit` any JAX operation gives a tracer, even if every argument is concrete.
-    if is_traced((model, simulation.times, scale, jax.random.fold_in(key, 0))):
-        means, variances = lax.map(jax.checkpoint(batch), jnp.arange(batches))
-    else:  # A plain loop reuses one compiled simulation for any payoff, NumPy ones included.
-        means, variances = map(jnp.stack, zip(*map(batch, range(batches)), strict=True))
+    means, variances = over_batches(simulation, moments, key, paths, size, scale)
     value, variance = means.mean(0), variances.mean(0) + means.var(0)
-    if not is_traced(value) and not jnp.isfinite(value).all():
+    if not is_traced(value) and not np.isfinite(value).all():
         raise PricingError(
             "The payoff is not finite on every path. Check it, that it reads no future after its "
             "expiry, and that the model does not explode before the last time."
         )
-    return MonteCarloEstimate(value, lax.stop_gradient(jnp.sqrt(variance / (batches * size - 1))))
+    error = lax.stop_gradient(jnp.sqrt(variance / (batches * size - 1)))
+    return MonteCarloEstimate(on_device(value), error)
 
 
-def warn_if_too_wide(sample: Paths, shift: Any, paths: int) -> None:
+def batch_size(times: int, records: int) -> int:
+    """The paths in a batch of `records` paths × times. 2**19 take 150 MB with a power kernel."""
+    return max(64, min(_BATCH_PATHS, records // times))
+
+
+def over_batches(
+    simulation: Simulation,
+    statistic: Callable[[Paths], Any],
+    key: Array,
+    paths: int,
+    size: int,
+    scale: RandomScale | None = None,
+) -> Any:
+    """`statistic` of each of enough batches of this size, stacked along a new first axis."""
+
+    def batch(index: Array | int) -> Any:
+        sample = simulation.run(jax.random.fold_in(key, index), size)
+        if isinstance(index, int) and index == 0 and not is_traced(sample):
+            _warn_if_too_wide(sample, simulation.model.offset, paths)
+        return statistic(sample)
+
+    count = -(-paths // size)
+    # Inside `jit` any JAX operation gives a tracer, even if every argument is concrete.
+    if is_traced((simulation.model, simulation.times, scale, jax.random.fold_in(key, 0))):
+        return lax.map(jax.checkpoint(batch), jnp.arange(count))
+    # A plain loop reuses one compiled simulation for any statistic, NumPy ones included.
+    return jax.tree.map(lambda *x: array_module(x).stack(x), *map(batch, range(count)))
+
+
+def _warn_if_too_wide(sample: Paths, shift: Any, paths: int) -> None:
     """A lognormal's second moment comes from paths rarer than one in exp(2 × its log variance)."""
     spot = np.asarray(sample.spot[:, -1]) + shift
     for name, values in (("spot", spot), ("density Z", sample.density)):
@@ -110,7 +143,7 @@ def warn_if_too_wide(sample: Paths, shift: Any, paths: int) -> None:
                 "may carry the price, and its standard error may be far too small. Use more "
                 "paths, a bounded payoff under Q, or jm.price.",
                 JaxmemWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
 
 

@@ -6,6 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel
@@ -32,16 +33,16 @@ class Paths(eqx.Module):
         model: The model behind the paths, or None if a random scale replaced its own.
     """
 
-    times: Array
-    spot: Array
-    rate: Array
-    premium: Array
-    discount: Array
-    scale: Array
-    state: Array
-    weight: Array
-    density: Array | None
-    market_price_of_risk: Array | None
+    times: Float[Array, " times"]
+    spot: Float[Array, "paths times"]
+    rate: Float[Array, "paths times"]
+    premium: Float[Array, "paths times"]
+    discount: Float[Array, "paths times"]
+    scale: Float[Array, "paths times"]
+    state: Float[Array, "paths times states"]
+    weight: Float[Array, "paths times"]
+    density: Float[Array, "paths times"] | None
+    market_price_of_risk: Float[Array, "paths times"] | None
     model: AbstractModel | None
 
     def futures(self, expiry: Any, at: Any = None) -> Array:

@@ -65,6 +65,13 @@ def simulate(
             warning says when that is too few.
         density: Under P, also compute the density Z of Q and the market price of risk.
         scale: A random χ to use in place of `noise.scale`.
+
+    Example:
+        >>> paths = jm.simulate(jm.black76(100.0, 0.3), [0.25, 0.5, 0.75, 1.0], paths=4096)
+        >>> paths.spot.shape
+        (4096, 4)
+        >>> round(float(np.log(paths.spot[:, -1]).std()), 1)
+        0.3
     """
     simulation = Simulation(model, times, measure, steps, density, scale)
     return simulation.run(as_key(seed), whole_number(paths, "paths", 1))

@@ -1,14 +1,14 @@
 """What a pricing method must supply, so that batching, refinement and Greeks come for free."""
 
 import abc
-from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 from jax import Array
 
 from jaxmem._engine.resolution import Resolution
-from jaxmem._pricing.market import Market
+from jaxmem._methods.market import Market
+from jaxmem._numerics.arrays import array_module
 
 
 class Priced(NamedTuple):
@@ -31,9 +31,9 @@ class Method(eqx.Module):
     quick: ClassVar[bool] = False  # whether rows cost so little that shortcuts are worth compiling
     widths: ClassVar[tuple[int, ...]] = (16, 256, 1024)  # the tile widths to compile for
 
-    @abc.abstractmethod
     def horizon(self, keys: Array) -> Array:
         """The latest time that any of these rows depends on."""
+        return keys.max()
 
     @abc.abstractmethod
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
@@ -55,4 +55,7 @@ class Plan(NamedTuple):
     terms: dict[str, Any]  # everything else
 
 
-Planner = Callable[[Any], Plan]
+def side_by_side(*columns: Any) -> Any:
+    """Keys from arrays that broadcast, one for each column."""
+    xp = array_module(columns)
+    return xp.stack(xp.broadcast_arrays(*columns), -1)

@@ -1,6 +1,5 @@
 """Methods for futures, forwards, bonds and European options."""
 
-import functools
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -8,25 +7,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmem._contracts.vanilla import Bond, Forward, Future, Option
 from jaxmem._engine.fourier import inversion
 from jaxmem._engine.fourier.marginal import Marginal, at_expiry
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.tilt import JumpCumulant
-from jaxmem._numerics.arrays import array_module, with_value
+from jaxmem._methods.market import Market
+from jaxmem._methods.method import Method, Priced
+from jaxmem._numerics.arrays import with_value
 from jaxmem._numerics.elementary import log
-from jaxmem._pricing.market import Market
-from jaxmem._pricing.method import Method, Plan, Priced
-
-
-@functools.cache
-def _method(kind: type, *fields: str) -> Method:
-    """Building and comparing modules would take a tenth of a surface's time."""
-    return kind(*fields)
 
 
 class _Linear(Method):
-    """Futures, forwards and bonds. One compiled program serves all three."""
+    """The future E[S(T)], the bond E[D(T)] and the forward E[D(T) S(T)] / E[D(T)].
+
+    D is the discount factor. One compiled program serves all three: the keys are the maturity T,
+    and flags for a forward and a bond.
+    """
 
     name: ClassVar[str] = "riccati"
     widths: ClassVar[tuple[int, ...]] = (1,)
@@ -54,13 +50,6 @@ class _Linear(Method):
         )
 
 
-def linear_plan(contract: Future | Forward | Bond) -> Plan:
-    """Keys: the maturity, and flags for a forward and a bond."""
-    xp = array_module(contract)
-    kind = (isinstance(contract, Forward), isinstance(contract, Bond))
-    return Plan(_method(_Linear), xp.stack(xp.broadcast_arrays(contract.expiry, *kind), -1), {})
-
-
 def european(
     market: Market, law: Marginal, mean: Array, strike: Array, is_call: Array
 ) -> tuple[Array, Array, inversion.TimeValue]:
@@ -81,13 +70,16 @@ def european(
 
 
 class _European(Method):
+    """The call P(T) E[(U - K)⁺], under the measure of the bond P(T) to expiry, and the put.
+
+    The law of the underlying U is inverted by Fourier's method, and parity gives the side that is
+    in the money. The keys are T, and the underlying's maturity unless it is the spot.
+    """
+
     name: ClassVar[str] = "fourier"
     quick: ClassVar[bool] = True
 
     underlying: str = eqx.field(static=True)  # "spot", "future" or "forward"
-
-    def horizon(self, keys: Array) -> Array:
-        return keys.max()
 
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
         expiry, maturity = keys[0] - market.elapsed, keys[-1] - market.elapsed
@@ -118,13 +110,6 @@ class _European(Method):
         )
 
 
-def option_plan(option: Option) -> Plan:
-    """Keys: the expiry, and the underlying's unless it is the spot."""
-    terms = {"strike": option.strike, "is_call": option.is_call}
-    if option.underlying_price is not None:
-        terms["underlying_price"] = option.underlying_price
-    xp = array_module((option.expiry, option.underlying_expiry))
-    if option.underlying_expiry is None:
-        return Plan(_method(_European, "spot"), xp.asarray(option.expiry)[..., None], terms)
-    keys = xp.stack(xp.broadcast_arrays(option.expiry, option.underlying_expiry), -1)
-    return Plan(_method(_European, option.underlying_type), keys, terms)
+# Built once: building and comparing modules would take a tenth of a surface's time.
+LINEAR = _Linear()
+EUROPEAN = {underlying: _European(underlying) for underlying in ("spot", "future", "forward")}

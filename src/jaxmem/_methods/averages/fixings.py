@@ -8,12 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmem._contracts.schedule import Schedule
 from jaxmem._engine.riccati.increments import Loading
 from jaxmem._engine.riccati.transform import Estimate
+from jaxmem._methods.market import Market
 from jaxmem._numerics.arrays import array_module
 from jaxmem._numerics.loops import if_any
-from jaxmem._pricing.market import Market
 
 BLOCK = 32  # fixings that are worked on at once
 _YEAR = 12 * BLOCK
@@ -49,12 +48,12 @@ class Fixings(NamedTuple):
         return cls(jnp.maximum(keys[0], 1).astype(int), keys[1], times, weights), more
 
 
-def fixings_of(schedule: Schedule) -> Fixings:
-    """Padded to a few fixed sizes, so that like books run the same compiled program.
+def fixings_of(dates: Any, weights: Any) -> Fixings:
+    """A schedule's, padded to a few fixed sizes so that like books run the same program.
 
     A schedule that has passed entirely keeps one fixing, today, with a share of 0.
     """
-    xp, times, weights = array_module(schedule), schedule.times, schedule.weights
+    xp, times = array_module((dates, weights)), dates
     live = (times >= 0) & (weights > 0) & (weights < np.inf)
     count = live.sum(-1)
     needed = int(count.max()) if xp is np else times.shape[-1]
@@ -65,7 +64,7 @@ def fixings_of(schedule: Schedule) -> Fixings:
     times, kept = (xp.take_along_axis(xp.where(live, x, 0), order, -1) for x in (times, weights))
     kept = kept * (np.arange(size) < count[..., None])
     total = kept.sum(-1)
-    past = xp.where((schedule.times < 0) & (weights > 0), weights, 0).sum(-1)
+    past = xp.where((dates < 0) & (weights > 0), weights, 0).sum(-1)
     none = (count == 0)[..., None]
     kept = xp.where(none, np.arange(size) == 0, kept / xp.where(none, 1, total[..., None]))
     return Fixings(1.0 * count, total / xp.where(count == 0, 1, total + past), times, kept)

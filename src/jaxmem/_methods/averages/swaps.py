@@ -7,13 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmem._contracts.averages import Swap
-from jaxmem._pricing.averages.fixings import Fixings, fixings_of, known_part, sum_of_blocks
-from jaxmem._pricing.market import Market
-from jaxmem._pricing.method import Method, Plan, Priced
+from jaxmem._methods.averages.fixings import Fixings, sum_of_blocks
+from jaxmem._methods.market import Market
+from jaxmem._methods.method import Method, Priced
 
 
-class _Swap(Method):
+class SwapQuote(Method):
+    """known + share × Σ wᵢ F(0, tᵢ), over the fixings still to come, which are the keys."""
+
     name: ClassVar[str] = "riccati"
     widths: ClassVar[tuple[int, ...]] = (16,)
 
@@ -45,10 +46,3 @@ class _Swap(Method):
             finite=infinite == 0,
             rough=jnp.zeros((), bool),
         )
-
-
-def swap_plan(swap: Swap) -> Plan:
-    """Keys: the fixings still to come."""
-    fixings = fixings_of(swap.schedule)
-    terms = {"known": known_part(fixings, swap.realised)}
-    return Plan(_Swap(fixings.times.shape[-1]), fixings.keys(), terms)

@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from jaxmem._engine.riccati.quadrature import Mesh, knots_within
-from jaxmem._pricing.averages.fixings import Fixings
+from jaxmem._methods.averages.fixings import Fixings
 
 
 def window_mesh(fixings: Fixings, times: Array, knots: Array, cells: int) -> Mesh:

@@ -6,7 +6,8 @@ Let Y be the weighted mean of their logs. The price has three parts:
 2. What changes when A takes its place, exercised where E[A | Y] is above the strike.
 3. What better exercise would add, from the variance of A given Y.
 
-The last two vanish when the prices move as one, as they do in a period of one point.
+The last two vanish when the prices move as one, as they do in a period of one point. Part 2 follows
+Curran, Valuing Asian and portfolio options by conditioning on the geometric mean price, 1994.
 """
 
 from typing import Any, ClassVar, NamedTuple
@@ -17,25 +18,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmem._contracts.averages import AverageOption, SwapOption
 from jaxmem._engine.fourier.conditioning import chances, marginal_of
 from jaxmem._engine.riccati.increments import Loading, Nodes, nodes_on
 from jaxmem._engine.riccati.quadrature import Mesh
 from jaxmem._engine.riccati.transform import Estimate, Exposure
 from jaxmem._engine.tilt import JumpCumulant
+from jaxmem._methods.averages.fixings import BLOCK, Fixings, loading_on, sum_of_blocks
+from jaxmem._methods.averages.window import window_mesh
+from jaxmem._methods.european.vanilla import european
+from jaxmem._methods.market import Market
+from jaxmem._methods.method import Method, Plan, Priced
 from jaxmem._numerics.arrays import is_traced, with_value
-from jaxmem._pricing.averages.fixings import (
-    BLOCK,
-    Fixings,
-    fixings_of,
-    known_part,
-    loading_on,
-    sum_of_blocks,
-)
-from jaxmem._pricing.averages.window import window_mesh
-from jaxmem._pricing.european.vanilla import european
-from jaxmem._pricing.market import Market
-from jaxmem._pricing.method import Method, Plan, Priced
 
 _DAILY_CELLS, _SPARSE_CELLS = 32, 128
 _LONGEST_DAILY_GAP = 5.5 / 365
@@ -217,25 +210,13 @@ def _discounting(
     return bond, cash, Estimate(found.value, zero, found.finite.all())
 
 
-def _plan(option: SwapOption | AverageOption, fixings: Fixings, cells: int, *more: Any) -> Plan:
-    maturities, known = more
-    terms = {"strike": option.strike, "is_call": option.is_call, "known": known}
-    if option.underlying_price is not None:
-        terms["underlying_price"] = option.underlying_price
-    keys = fixings.keys(option.expiry[..., None], maturities)
-    return Plan(_Average(fixings.times.shape[-1], cells), keys, terms)
+def average_plan(fixings: Fixings, expiry: Any, maturities: Any, terms: dict[str, Any]) -> Plan:
+    """Keys: the fixings still to come, the expiry, and the maturity of the future at each.
 
-
-def swap_option_plan(option: SwapOption) -> Plan:
-    """Keys: the deliveries, the expiry, and the maturity of each future."""
-    fixings = fixings_of(option.schedule)
-    return _plan(option, fixings, 0, fixings.times, np.zeros(()))
-
-
-def average_option_plan(option: AverageOption) -> Plan:
-    """Keys: the fixings still to come, the expiry, and the maturity of the future at each."""
-    fixings = fixings_of(option.schedule)
-    times, maturities = fixings.times, fixings.maturities(option.underlying_expiry, option.roll)
+    Without `maturities` the option is on a swap, whose fixings are its futures' maturities.
+    """
+    times = fixings.times
     daily = not is_traced(times) and np.diff(times).max() < _LONGEST_DAILY_GAP
-    cells = _DAILY_CELLS if daily else _SPARSE_CELLS
-    return _plan(option, fixings, cells, maturities, known_part(fixings, option.realised))
+    cells = 0 if maturities is None else _DAILY_CELLS if daily else _SPARSE_CELLS
+    keys = fixings.keys(expiry[..., None], times if maturities is None else maturities)
+    return Plan(_Average(times.shape[-1], cells), keys, terms)

@@ -17,17 +17,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmem._contracts.on_futures import SpreadOption
 from jaxmem._engine.fourier.conditioning import DEVIATIONS, chances, marginal_of
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.riccati.increments import Loading, Nodes, nodes_on
 from jaxmem._engine.tilt import JumpCumulant
-from jaxmem._numerics.arrays import array_module, with_value
-from jaxmem._pricing.averages.fixings import loading_on
-from jaxmem._pricing.european.vanilla import european
-from jaxmem._pricing.market import Market
-from jaxmem._pricing.method import Method, Plan, Priced
-from jaxmem._pricing.spreads import lognormal
+from jaxmem._methods.averages.fixings import loading_on
+from jaxmem._methods.european.vanilla import european
+from jaxmem._methods.market import Market
+from jaxmem._methods.method import Method, Priced
+from jaxmem._methods.spreads import lognormal
+from jaxmem._numerics.arrays import with_value
 
 _FLOOR = 1e-10  # a variance that keeps square roots differentiable at perfect correlation
 _NEGLIGIBLE = 1e-7  # an inversion error that is not worth refining beside that of part 2
@@ -72,12 +71,11 @@ class _Spread:
         return within[0], change[0], abs(change[0] - change[1])
 
 
-class _CalendarSpread(Method):
+class CalendarSpread(Method):
+    """The keys are the expiry, and the maturities of the long and the short leg."""
+
     name: ClassVar[str] = "fourier_conditioning"
     widths: ClassVar[tuple[int, ...]] = (1,)  # the law that is inverted depends on the strike
-
-    def horizon(self, keys: Array) -> Array:
-        return keys.max()
 
     def rows_at_once(self, resolution: Resolution) -> int:
         return 1 if resolution.filon else 16
@@ -149,12 +147,3 @@ def _inverted(market: Market, spread: _Spread, is_put: Array, order: int) -> tup
     moves = nodes.covariance(spread.legs, spread.legs).sum() > 0
     value += jnp.where(moves, change, 0)
     return value, error + moves * doubt, odds - is_put, details.error, details.rough
-
-
-def spread_plan(option: SpreadOption) -> Plan:
-    """Keys: the expiry, and the maturities of the long and the short leg."""
-    times = (option.expiry, option.underlying_expiry, option.second_expiry)
-    names = ("strike", "is_call", "underlying_price", "second_price")
-    terms = {name: value for name in names if (value := getattr(option, name)) is not None}
-    xp = array_module(times)
-    return Plan(_CalendarSpread(), xp.stack(xp.broadcast_arrays(*times), -1), terms)

@@ -6,15 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmem._contracts.on_futures import AmericanOption
 from jaxmem._engine.riccati.increments import Loading, nodes_on
 from jaxmem._engine.riccati.quadrature import Mesh, knots_within
+from jaxmem._methods.averages.fixings import loading_on
+from jaxmem._methods.exercise import bermudan
+from jaxmem._methods.market import Market
+from jaxmem._methods.method import Method, Priced
 from jaxmem._numerics.arrays import with_value
-from jaxmem._pricing.averages.fixings import loading_on
-from jaxmem._pricing.european.vanilla import option_plan
-from jaxmem._pricing.exercise import bermudan
-from jaxmem._pricing.market import Market
-from jaxmem._pricing.method import Method, Plan, Priced
 
 # Shares of the premium, set from the errors that benchmarks/contract_accuracy.py measures.
 _GRID_ERROR = 0.005
@@ -67,14 +65,16 @@ class _Steps:
         return bermudan.RateRisk(level, slope, (self._before - 1) @ drift)
 
 
-class _American(Method):
+class American(Method):
+    """V = max(exercise, E + 2 B(n) - B(n / 2)), with the keys and terms of the European price E.
+
+    B(n) is the premium of a Bermudan option with n dates, so this is Richardson's extrapolation.
+    """
+
     name: ClassVar[str] = "fourier_bermudan"
     widths: ClassVar[tuple[int, ...]] = (16, 256)
 
     european: Method
-
-    def horizon(self, keys: Array) -> Array:
-        return keys.max()
 
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
         base = self.european.row(market, keys, terms)
@@ -109,9 +109,3 @@ class _American(Method):
         error = base.error + alive * (doubt * premium + abs(fine - coarse))
         value = with_value(value, jnp.maximum(value, base.value))
         return base._replace(value=value, error=lax.stop_gradient(error))
-
-
-def american_plan(option: AmericanOption) -> Plan:
-    """The keys and terms of the European option."""
-    plan = option_plan(option.european())
-    return plan._replace(method=_American(plan.method))

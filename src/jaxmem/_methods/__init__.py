@@ -1,0 +1,1 @@
+"""The numerical methods that contracts name: one folder for each family of payoffs."""
