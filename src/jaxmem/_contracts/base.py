@@ -76,7 +76,7 @@ class Contract(eqx.Module):
 
         That gives it a price by `jm.evaluate_monte_carlo`. Every field is a scalar here.
         """
-        raise InputError(f"A {type(self).__name__} needs legs, or observation_times and payoff.")
+        raise InputError(f"A {type(self).__name__} has observation_times, so it needs a payoff.")
 
     def _plan(self) -> Plan:
         """How the whole book is priced."""

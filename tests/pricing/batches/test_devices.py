@@ -1,5 +1,6 @@
 """Several devices, several processes, and lowering for a GPU."""
 
+import functools
 import json
 import os
 import re
@@ -17,12 +18,15 @@ from pricing.sharded import results
 
 import jaxmem as jm
 
+one_device = functools.cache(lambda: results(None))
 
-def launch(*arguments):
+
+def launch(devices, processes, *arguments):
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     environment = {k: v for k, v in environment.items() if not k.lower().endswith("_proxy")}
-    del environment["XLA_FLAGS"]
-    command = [sys.executable, "-m", "pricing.sharded", *map(str, arguments)]
+    if processes == 1:  # XLA's own flags compile slowly, so only the lone worker has them
+        del environment["XLA_FLAGS"]
+    command = [sys.executable, "-m", "pricing.sharded", *map(str, (devices, processes, *arguments))]
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 
 
@@ -33,7 +37,7 @@ def test_sharded_prices_and_gradients_equal_those_of_one_device(devices, process
         port = probe.getsockname()[1]
     workers = [launch(devices, processes, index, port) for index in range(processes)]
     try:
-        expected = results(None)
+        expected = one_device()
         outputs = [worker.communicate(timeout=600)[0] for worker in workers]
     finally:
         for worker in workers:

@@ -50,7 +50,8 @@ def test_the_future_is_a_martingale(law):
         x, weights = np.polynomial.legendre.leggauss(48)
         k = np.concatenate([-2 - 2 * x, 2 + 2 * x]).reshape(6, 1, 16)
         weights = np.tile(2 * weights, 2).reshape(k.shape) * np.exp(k)
-        options = jm.Option(future[-1] * np.exp(k), times[:, None], 1.5, k > 0)
-        values = jm.price(model, options) / (bond[:, None] * future[-1])
+        # Sixteen strikes at a time run the program that the other tests have compiled.
+        options = [jm.Option(future[-1] * np.exp(x), times[:, None], 1.5, x > 0) for x in k]
+        values = np.array([jm.price(model, x) for x in options]) / (bond[:, None] * future[-1])
         log_moment = np.log1p(2 * (weights * values).sum((0, 2)))
         assert_allclose(log_moment / times, log_moment[0] / times[0], rtol=1e-6)

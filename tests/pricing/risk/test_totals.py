@@ -23,10 +23,12 @@ def held(kind, later=0.0, **prices):
 def test_greeks_against_differences(kind):
     model = gaussian(0.6, 1.5, second=0.3)
     found = jm.greeks(model, held(kind))
-    today = {"underlying_price": jm.evaluate(model, held(kind)).forward[0]}
-    if kind == "spread":
-        futures = jm.price(model, jm.Future([0.6, 1.2]))
-        today = dict(zip(("underlying_price", "second_price"), futures, strict=True))
+    early, middle, late, long, short = jm.price(model, jm.Future([0.3, 0.4, 0.5, 0.6, 1.2]))
+    today = {
+        "american": {"underlying_price": long},
+        "spread": {"underlying_price": long, "second_price": short},
+        "average": {"underlying_price": (early + middle + late) / 3},
+    }[kind]
 
     def price(move=0.0, later=0.0, volatility=0.0):
         prices = today | {"underlying_price": today["underlying_price"] + move}
