@@ -130,3 +130,22 @@ def test_a_built_in_word_cannot_be_taken():
 
         class Mine(jm.Contract):
             book_type = "swap"
+
+
+def test_a_payoff_is_not_hidden_by_a_built_in_method():
+    with pytest.raises(jm.InputError, match="subclass jm.Contract"):
+
+        class Mine(jm.Option):
+            def payoff(self, paths):
+                return paths.spot[:, -1]
+
+
+def test_a_quantity_is_not_counted_twice():
+    class Lot(jm.Contract):
+        book_type = "lot"
+
+        expiry: jax.Array
+        quantity: jax.Array
+
+    priced = jm.price_book(MODEL, io.StringIO("type,expiry,quantity\nlot,1,5"))
+    assert "rename that field" in priced["pricing_error"].iloc[0]

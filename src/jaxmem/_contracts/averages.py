@@ -10,7 +10,7 @@ from jaxmem._contracts.base import Contract, time_condition
 from jaxmem._contracts.schedule import Condition, Schedule
 from jaxmem._contracts.vanilla import CallOrPut
 from jaxmem._errors import InputError
-from jaxmem._methods.averages.fixings import fixings_of, known_part
+from jaxmem._methods.averages.fixings import fixings_of
 from jaxmem._methods.averages.options import average_plan
 from jaxmem._methods.averages.swaps import SwapQuote
 from jaxmem._methods.claims import Claim, Draws, Strip, Today
@@ -28,9 +28,9 @@ def _past_condition(schedule: Schedule, realised: Any) -> Condition:
 
 
 def _strip(schedule: Schedule, realised: Any = None, only: Any = None, roll: Any = None) -> Strip:
-    fixings = fixings_of(schedule.times, schedule.weights)
+    fixings = fixings_of(schedule.times, schedule.weights, realised)
     futures = fixings.times, fixings.maturities(only, roll), fixings.weights
-    return Strip(*futures, "underlying_price", known_part(fixings, realised), fixings.share)
+    return Strip(*futures, "underlying_price", fixings.known, fixings.share)
 
 
 class Swap(Contract):
@@ -58,9 +58,8 @@ class Swap(Contract):
         return [*super().conditions(shift), _past_condition(self.schedule, self.realised)]
 
     def _plan(self) -> Plan:
-        fixings = fixings_of(self.schedule.times, self.schedule.weights)
-        terms = {"known": known_part(fixings, self.realised)}
-        return Plan(SwapQuote(fixings.times.shape[-1]), fixings.keys(), terms)
+        fixings = fixings_of(self.schedule.times, self.schedule.weights, self.realised)
+        return Plan(SwapQuote(fixings.times.shape[-1]), fixings.keys(), {"known": fixings.known})
 
     def _claim(self, today: Today) -> Claim:
         strip = self._futures()[0].until(np.inf)
@@ -100,8 +99,7 @@ class SwapOption(CallOrPut):
 
     def _plan(self) -> Plan:
         fixings = fixings_of(self.schedule.times, self.schedule.weights)
-        terms = self._payoff_terms() | {"known": np.zeros(())}
-        return average_plan(fixings, self.expiry, None, terms)
+        return average_plan(fixings, self.expiry, None, self._payoff_terms())
 
     def _futures(self) -> list[Strip]:
         return [_strip(self.schedule)._replace(times=self.expiry[..., None])]
@@ -164,10 +162,9 @@ class AverageOption(CallOrPut):
         return found + [(x >= last, name + early) for name, x in ends.items() if x is not None]
 
     def _plan(self) -> Plan:
-        fixings = fixings_of(self.schedule.times, self.schedule.weights)
-        terms = self._payoff_terms() | {"known": known_part(fixings, self.realised)}
+        fixings = fixings_of(self.schedule.times, self.schedule.weights, self.realised)
         maturities = fixings.maturities(self.underlying_expiry, self.roll)
-        return average_plan(fixings, self.expiry, maturities, terms)
+        return average_plan(fixings, self.expiry, maturities, self._payoff_terms())
 
     def _futures(self) -> list[Strip]:
         return [_strip(self.schedule, self.realised, self.underlying_expiry, self.roll)]

@@ -138,6 +138,9 @@ class Contract(eqx.Module):
 
     def __init_subclass__(cls, **settings: Any) -> None:
         super().__init_subclass__(**settings)
+        has_method = any("_plan" in vars(base) for base in cls.__mro__ if base is not Contract)
+        if has_method and vars(cls).keys() & {"legs", "payoff"}:
+            raise InputError(f"{cls.__name__} has its own legs or payoff: subclass jm.Contract.")
         for column, known in BOOK_WORDS.items():
             words = vars(cls).get(f"book_{column}", ())
             for word in map(str.lower, [words] if isinstance(words, str) else words):

@@ -14,7 +14,19 @@ from jaxmem._methods.european.vanilla import EUROPEAN, LINEAR
 from jaxmem._methods.method import Plan, side_by_side
 
 
-class Future(Contract):
+class _Dated(Contract):
+    _is_forward = _is_bond = False
+
+    expiry: Float[Any, "*book"]
+
+    def _plan(self) -> Plan:
+        return Plan(LINEAR, side_by_side(self.expiry, self._is_forward, self._is_bond), {})
+
+    def _futures(self) -> list[Strip]:
+        return [] if self._is_bond else [Strip.of_future(self.expiry, self.expiry)]
+
+
+class Future(_Dated):
     """A futures contract. Its price is the quote E[S(expiry)], not a present value.
 
     Attributes:
@@ -28,19 +40,11 @@ class Future(Contract):
     book_type: ClassVar = "future"
     _noun: ClassVar = "a future"
 
-    expiry: Float[Any, "*book"]
-
-    def _plan(self) -> Plan:
-        return Plan(LINEAR, side_by_side(self.expiry, False, False), {})
-
     def _claim(self, today: Today) -> Claim:
         return Claim(self.expiry, lambda paths: Draws(paths.spot[:, -1]))
 
-    def _futures(self) -> list[Strip]:
-        return [Strip.of_future(self.expiry, self.expiry)]
 
-
-class Forward(Contract):
+class Forward(_Dated):
     """A forward contract. Its price is the delivery price that makes it worth 0 today.
 
     It differs from the future only where the short rate is random.
@@ -51,21 +55,14 @@ class Forward(Contract):
 
     book_type: ClassVar = "forward"
     _noun: ClassVar = "a forward"
-
-    expiry: Float[Any, "*book"]
-
-    def _plan(self) -> Plan:
-        return Plan(LINEAR, side_by_side(self.expiry, True, False), {})
+    _is_forward = True
 
     def _claim(self, today: Today) -> Claim:
         bond = today.bond(float(self.expiry))
         return Claim(self.expiry, lambda p: Draws(p.discount[:, -1] * p.spot[:, -1] / bond))
 
-    def _futures(self) -> list[Strip]:
-        return [Strip.of_future(self.expiry, self.expiry)]
 
-
-class Bond(Contract):
+class Bond(_Dated):
     """A zero-coupon bond that pays 1.
 
     Attributes:
@@ -74,11 +71,7 @@ class Bond(Contract):
 
     book_type: ClassVar = "bond"
     _noun: ClassVar = "a bond"
-
-    expiry: Float[Any, "*book"]
-
-    def _plan(self) -> Plan:
-        return Plan(LINEAR, side_by_side(self.expiry, False, True), {})
+    _is_bond = True
 
     def _claim(self, today: Today) -> Claim:
         return Claim(self.expiry, lambda paths: Draws(paths.discount[:, -1]))

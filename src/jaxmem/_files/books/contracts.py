@@ -89,6 +89,8 @@ def _contract(
     given: dict[str, Any] = {x: rows[x].to_numpy() for x in numbers if not np.isnan(first[x])}
     kind = _kind(first, any(name in given for name in PERIOD))
     fields, noun = fields_of(kind), kind._noun or f"a {kind.__name__}"
+    if taken := fields.keys() & {"type", "style", "period", "quantity"}:
+        raise InputError(f"{min(taken)} is a column of the book: rename that field of {noun}")
     given |= {x: str(first[x]) for x in columns_of(kind) if x not in numbers and first[x]}
     terms = _checked(kind, noun, given, rows.index)
     if (product := str(first["front_month"])) and "roll" not in fields:

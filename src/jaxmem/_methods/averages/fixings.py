@@ -25,6 +25,7 @@ class Fixings(NamedTuple):
     share: Any  # of the whole schedule's weight
     times: Any
     weights: Any  # they add up to 1
+    known: Any = None  # what the fixings that have passed add to the average
 
     def keys(self, *more: Any) -> Any:
         """All of this and `more` columns, side by side. The count leads, so like rows meet."""
@@ -48,7 +49,7 @@ class Fixings(NamedTuple):
         return cls(jnp.maximum(keys[0], 1).astype(int), keys[1], times, weights), more
 
 
-def fixings_of(dates: Any, weights: Any) -> Fixings:
+def fixings_of(dates: Any, weights: Any, realised: Any = None) -> Fixings:
     """A schedule's, padded to a few fixed sizes so that like books run the same program.
 
     A schedule that has passed entirely keeps one fixing, today, with a share of 0.
@@ -67,15 +68,12 @@ def fixings_of(dates: Any, weights: Any) -> Fixings:
     past = xp.where((dates < 0) & (weights > 0), weights, 0).sum(-1)
     none = (count == 0)[..., None]
     kept = xp.where(none, np.arange(size) == 0, kept / xp.where(none, 1, total[..., None]))
-    return Fixings(1.0 * count, total / xp.where(count == 0, 1, total + past), times, kept)
-
-
-def known_part(fixings: Fixings, realised: Any) -> Any:
-    """What the fixings that have passed add to the average."""
-    if realised is None:
-        return np.zeros(())
-    xp = array_module((fixings, realised))
-    return xp.where(fixings.share < 1, realised, 0) * (1 - fixings.share)
+    share, realised = (
+        total / xp.where(count == 0, 1, total + past),
+        0 if realised is None else realised,
+    )
+    known = array_module((share, realised)).where(share < 1, realised, 0) * (1 - share)
+    return Fixings(1.0 * count, share, times, kept, known)
 
 
 def sum_of_blocks(fixings: Fixings, work: Callable[[Array, Array], Any]) -> Any:

@@ -219,4 +219,4 @@ def average_plan(fixings: Fixings, expiry: Any, maturities: Any, terms: dict[str
     daily = not is_traced(times) and np.diff(times).max() < _LONGEST_DAILY_GAP
     cells = 0 if maturities is None else _DAILY_CELLS if daily else _SPARSE_CELLS
     keys = fixings.keys(expiry[..., None], times if maturities is None else maturities)
-    return Plan(_Average(times.shape[-1], cells), keys, terms)
+    return Plan(_Average(times.shape[-1], cells), keys, terms | {"known": fixings.known})

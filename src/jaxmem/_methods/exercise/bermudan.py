@@ -5,6 +5,9 @@ where G is the mean of the future at expiry: a martingale. With E the European v
 carries U = value - m E, where m is what exercise multiplies a sure payoff by. U vanishes far from
 the strike on both sides, so a short periodic grid holds it, and each step is one FFT and back.
 Premiums for two numbers of dates are extrapolated to continuous exercise.
+
+On each date, value = max(exercise, E[the next value]), and the mean is a convolution, as in Lord,
+Fang, Bervoets and Oosterlee's CONV method, SIAM Journal on Scientific Computing, 2008.
 """
 
 import math

@@ -1,5 +1,8 @@
 """When to exercise an American option on simulated paths, after Longstaff and Schwartz.
 
+Their rule stops where the payoff exceeds the regression of later cash on today's state: Valuing
+American options by simulation, Review of Financial Studies, 2001.
+
 Regressing the whole value of holding on would drown the small gain from exercise in noise, above
 all with jumps. But a future's later returns do not depend on its level, so every path's return to
 expiry serves to value the European option at every level. Only the rest is regressed.

@@ -1,4 +1,4 @@
-"""Calendar-spread options.
+"""Calendar-spread options: P(T) E[(F₁(T) - F₂(T) - K)⁺], under the measure of the bond P(T).
 
 Without jumps the price is a one-dimensional integral. With them it has three parts:
 
