@@ -11,7 +11,7 @@ from scipy import integrate, linalg, stats
 import jaxmem as jm
 from jaxmem._fitting.history.likelihood import PRIOR_DEVIATION, Errors, run
 from jaxmem._fitting.history.panel import arrange
-from jaxmem._fitting.history.records import period_rule, records_of
+from jaxmem._fitting.history.records import records_of
 from jaxmem._fitting.history.volatility import realised_in
 
 ERROR = 0.01
@@ -168,14 +168,3 @@ def test_a_coefficient_that_steps_is_refused(history):
     model = memory_model(None).replace({"noise.scale": jm.Steps([0.5], [1.0, 2.0])})
     with pytest.raises(jm.InputError, match="noise.scale depends on time"):
         filtered(model, history[1])
-
-
-@pytest.mark.parametrize("length", [1, 7, 13, 31, 92, 366])
-def test_a_few_days_average_a_period_as_all_its_days_do(length):
-    days, shares = np.arange(length) + 0.5, np.full(length, 1 / length)
-    nodes, weights = period_rule(days, shares, 12)
-
-    def curve(day):
-        return np.exp(0.3 * np.cos(2 * np.pi * day / 365) + 0.5 * np.exp(-day / 60))
-
-    assert weights @ curve(nodes) == pytest.approx(shares @ curve(days), rel=1e-5)

@@ -27,6 +27,7 @@ from jaxmem._fitting.objective import (
 from jaxmem._fitting.optimise.least_squares import least_squares, padded, rmse
 from jaxmem._fitting.quotes.rows import rows_of, stacked
 from jaxmem._fitting.uncertainty.identification import kernel_outside_prices
+from jaxmem._market.periods import period_rule
 from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, DeliveryQuotes, weights_of, years
 from jaxmem._methods.market import Market
 from jaxmem._models.base import AbstractModel
@@ -36,7 +37,7 @@ from jaxmem._pricing.price import evaluate
 _RESOLUTION = FAST._replace(doublings=10, even_steps=8, panels=2, order=16)
 _WORST_ERROR = 1e-4  # a model whose log prices are less certain is rejected
 _SIZE = 128  # most curves are padded to this, and so share one compiled program
-_STRETCH, _NODES = 62, 5  # days, and nodes in each stretch of a period
+_STRETCH, _NODES = 62, 5  # a period has this many nodes for each stretch of days
 
 _FADING = (
     "A curve does not show how volatility falls with maturity. It is taken to fall to about "
@@ -55,24 +56,13 @@ _ASSUMED = {
 }
 
 
-def _days(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss's rule for the mean over the days 0 … count - 1, by stretches."""
-    nodes, shares = [], []
-    for days in np.array_split(np.arange(count), -(-count // _STRETCH)):
-        k = np.arange(1, min(days.size, _NODES))
-        jacobi = np.diag(k * np.sqrt((days.size**2 - k**2) / (16 * k**2 - 4)), -1)
-        offsets, vectors = np.linalg.eigh(jacobi)
-        nodes.append(days.mean() + offsets)
-        shares.append(vectors[0] ** 2 * days.size / count)
-    return np.concatenate(nodes), np.concatenate(shares)
-
-
 def _nodes(quotes: CurveQuotes | DeliveryQuotes) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each quote, the maturities of the futures that it averages, and their shares."""
     if isinstance(quotes, CurveQuotes):
         return [(np.array([time]), np.ones(1)) for time in years(quotes.date, quotes.expiry)]
     lengths = (quotes.delivery_end - quotes.delivery_start).astype(int) + 1
-    pairs = zip(years(quotes.date, quotes.delivery_start), map(_days, lengths), strict=True)
+    rules = (period_rule(days, _NODES * -(-days // _STRETCH)) for days in lengths)
+    pairs = zip(years(quotes.date, quotes.delivery_start), rules, strict=True)
     return [(start + days / DAYS_A_YEAR, shares) for start, (days, shares) in pairs]
 
 

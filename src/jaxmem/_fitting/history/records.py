@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from jaxmem._market.calendars import day_weights
+from jaxmem._market.periods import period_rule
 from jaxmem._market.quotes import CurveQuotes, DeliveryQuotes, Numbers, SpotQuotes, weights_of
 
 PriceQuotes = CurveQuotes | DeliveryQuotes | SpotQuotes
@@ -26,35 +25,25 @@ class Records(NamedTuple):
     weight: Numbers
 
 
-def period_rule(days: Numbers, shares: Numbers, count: int) -> tuple[Numbers, Numbers]:
-    """`count` of a period's days, with weights that average smooth functions as all days do.
-
-    They are the days nearest the Gauss nodes, weighted to be exact for polynomials.
-    """
-    if days.size > count:
-        nodes = (legendre.leggauss(count)[0] + 1) / 2
-        picked = np.unique((nodes * days.size).astype(int))
-        basis = legendre.legvander(np.linspace(-1, 1, days.size), picked.size - 1)
-        days, shares = days[picked], np.linalg.solve(basis[picked].T, shares @ basis).astype(float)
-    spare = (0, count - days.size)
-    return np.pad(days, spare, mode="edge"), np.pad(shares, spare)
-
-
-def _days_and_shares(first: int, last: int) -> tuple[Numbers, Numbers]:
-    """As in a swap, each day is the future that expires on it. Quotes state no time zone."""
-    days = np.arange(first, last + 1)
-    hours = day_weights(days.astype("datetime64[D]"))
-    return days.astype(float), hours / hours.sum()
-
-
 def _of_periods(quotes: DeliveryQuotes, weight: Numbers) -> Records:
+    """As in a swap, each day is the future that expires on it."""
     ends = np.column_stack([quotes.delivery_start, quotes.delivery_end]).astype(np.int64)
     periods, contract = np.unique(ends, axis=0, return_inverse=True)
     lengths = periods[:, 1] - periods[:, 0] + 1
     count = min(int(lengths.max()), _NODES_A_YEAR * int(np.ceil(lengths.max() / 366)))
-    rules = [period_rule(*_days_and_shares(first, last), count) for first, last in periods]
-    delivery, share = np.array(rules)[contract].transpose(1, 0, 2)
-    return Records(quotes.date.astype(np.int64), contract, delivery, share, quotes.price, weight)
+    delivery, share = np.zeros((2, len(periods), count))
+    for row, length in enumerate(lengths):
+        days, shares = period_rule(length, count, whole_days=True)
+        delivery[row] = periods[row, 0] + np.pad(days, (0, count - days.size), mode="edge")
+        share[row, : days.size] = shares
+    return Records(
+        quotes.date.astype(np.int64),
+        contract,
+        delivery[contract],
+        share[contract],
+        quotes.price,
+        weight,
+    )
 
 
 def records_of(quotes: PriceQuotes) -> Records:
