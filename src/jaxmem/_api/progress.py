@@ -2,11 +2,8 @@
 
 import math
 import sys
-from collections.abc import Sequence
 
 from tqdm import tqdm
-
-from jaxmem._fitting.optimise.loss import Point
 
 
 class ProgressBar:
@@ -22,15 +19,15 @@ class ProgressBar:
         self._bar = tqdm(desc="Preparing", bar_format=layout, disable=not shown, leave=False)
         self._task, self._best = "", math.inf
 
-    def __call__(self, task: str, points: Sequence[Point]) -> None:
+    def __call__(self, task: str, loss: float | None = None) -> None:
         if task != self._task:
             self._task, self._best = task, math.inf
             self._bar.set_postfix_str("", refresh=False)
             self._bar.set_description_str(task)
-        if points:
-            self._best = min(self._best, *(point.loss for point in points))
+        if loss is not None:
+            self._best = min(self._best, loss)
             self._bar.set_postfix_str(f"loss {self._best:.2f}", refresh=False)
-            self._bar.update(len(points))
+            self._bar.update()
 
     def close(self) -> None:
         """Remove the bar."""

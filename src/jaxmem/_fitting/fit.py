@@ -25,9 +25,9 @@ from jaxmem._models.parameters.percentages import percentages
 def _finish(solution: Solution) -> list[Findings]:
     """Each objective's findings. Those of least squares are checked against the loss's grid."""
     (model, nuisance), found = solution.values(), []
-    for objective, program in zip(solution.problem.objectives, solution.loss.programs, strict=True):
+    scores = solution.loss.scores(solution.vector)
+    for objective, (_, score) in zip(solution.problem.objectives, scores, strict=True):
         findings = objective.finish(model, nuisance)
-        score = program(solution.vector[None])[0][0]
         if score.residuals is not None and findings.residuals:
             fine = findings.residuals["residual"]
             gap = rmse(np.asarray(score.residuals)[: fine.size] - fine)
@@ -46,7 +46,7 @@ def _finish(solution: Solution) -> list[Findings]:
 def _checked(solution: Solution, effort: Effort) -> Solution:
     """The solution, carried on on finer grids until its checks hold."""
     while (finer := solution.problem.refined()) is not None:
-        effort.progress("Checking on a finer grid", [])
+        effort.progress("Checking on a finer grid")
         if all(each.reliable for each in _finish(solution)):
             break
         starts = (solution.problem.starts[0], solution.vector)
@@ -65,8 +65,8 @@ def _compare(solution: Solution, effort: Effort) -> tuple[Solution, Comparison |
     problem = solution.problem.without_memory(solution.vector)
     if not any(name.startswith("kernel.") for name in solution.problem.free):
         return solution, None
-    scores = (program(problem.starts[0][None])[0][0] for program in solution.loss.programs)
-    if abs(sum(float(score.loss) for score in scores) - solution.descent.point.loss) < 1e-6:
+    scores = solution.loss.scores(problem.starts[0])
+    if abs(sum(float(score.loss) for _, score in scores) - solution.descent.point.loss) < 1e-6:
         return solution, None
     effort = effort._replace(starts=None, optimizer=None)
     try:

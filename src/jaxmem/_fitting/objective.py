@@ -147,7 +147,7 @@ class Objective(eqx.Module):
     quotes with their dates, goes in a `Host`, which `jit` neither sees nor compiles again for.
     """
 
-    lanes: ClassVar[int] = 1  # points that one call scores under `vmap`; 1 unless it is very cheap
+    cheap: ClassVar[bool] = False  # whether to search from several starts, each to its end
 
     @abc.abstractmethod
     def setup(self, request: Request) -> Setup:

@@ -214,7 +214,7 @@ def test_quote_sensitivities_match_refits(fit):
 def test_loss_lowers_for_cuda_with_no_host_callback(fit):
     solution = fit._solution
     program, vectors = solution.loss.programs[0], np.tile(solution.vector, (4, 1))
-    exported = jax.export.export(jax.jit(program.traced), platforms=["cuda"])(vectors)
+    exported = jax.export.export(jax.jit(jax.vmap(program)), platforms=["cuda"])(vectors)
     assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
 
 

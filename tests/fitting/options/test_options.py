@@ -57,8 +57,8 @@ def test_default_fit_recovers_a_jump_diffusion_and_is_pinned(smiles):
 
 def test_option_loss_lowers_for_cuda_with_no_host_callback(smiles):
     solution = smiles[2]._solution
-    program = jax.jit(solution.loss.programs[0].traced)
-    exported = jax.export.export(program, platforms=["cuda"])(solution.vector[None])
+    program = jax.jit(solution.loss.programs[0])
+    exported = jax.export.export(program, platforms=["cuda"])(solution.vector)
     assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
 
 

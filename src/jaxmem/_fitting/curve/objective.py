@@ -77,7 +77,7 @@ def _weights(quotes: CurveQuotes | DeliveryQuotes, shift: float) -> np.ndarray:
 class CurveObjective(Objective):
     """Each quote is an average of futures: of one, or of the days of a delivery period."""
 
-    lanes: ClassVar[int] = 4
+    cheap: ClassVar[bool] = True
 
     times: Array
     shares: Array

@@ -22,11 +22,11 @@ def _shown(values: Mapping[str, Any]) -> str:
 
 def _culprit(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
     """The one of these values whose change alone gives the best finite loss, if any does."""
-    programs, entries, best = problem.loss().programs, problem.layout.entries(), (np.inf, {})
+    scores, entries, best = problem.loss().scores, problem.layout.entries(), (np.inf, {})
     for name, value in values.items():
         vectors = np.tile(problem.starts[0], (len(_FACTORS), 1))
         vectors[:, np.isin(entries, expand([name], entries))] *= np.c_[list(_FACTORS)]
-        losses = np.sum([[score.loss for score, _ in each(vectors)] for each in programs], 0)
+        losses = [sum(score.loss for _, score in scores(vector)) for vector in vectors]
         if (loss := np.nanmin(losses, initial=np.inf)) < best[0]:
             best = loss, {name: value}
     return best[1]

@@ -1,5 +1,6 @@
 """One minimisation: from objectives and starts to values, with their uncertainty."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,8 +10,9 @@ import optax
 
 from jaxmem._errors import InputError
 from jaxmem._fitting.objective import Objective, Setup
+from jaxmem._fitting.optimise.custom import follow
 from jaxmem._fitting.optimise.descent import Descent, minimise
-from jaxmem._fitting.optimise.loss import Loss, Point, Program
+from jaxmem._fitting.optimise.loss import Loss, program_for
 from jaxmem._fitting.parameters.coordinates import Coordinates, links_of
 from jaxmem._fitting.parameters.names import expand, structural, with_parameters, with_tables
 from jaxmem._fitting.parameters.vector import Layout, parameter_of
@@ -18,9 +20,8 @@ from jaxmem._fitting.uncertainty.covariance import Uncertainty, uncertainty
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.parameters.table import Domain
 
-Progress = Callable[[str, Sequence[Point]], None]
-
 _SPREAD = 0.4  # of random starts, in coordinates
+_CHEAP_STARTS = 4
 
 
 class UnpriceableStart(InputError):
@@ -28,12 +29,12 @@ class UnpriceableStart(InputError):
 
 
 class Effort(NamedTuple):
-    """How to search. `progress` is told the task, and each batch of points that was scored."""
+    """How to search. `progress` is told the task, and the loss at each point that is scored."""
 
     starts: int | None
     max_steps: int
     optimizer: optax.GradientTransformation | None
-    progress: Progress
+    progress: Callable[..., None]
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Problem:
         entries, links = self.layout.entries(), links_of(self.template)
         ranges = (self.domains, self.limits)
         coordinates = Coordinates(entries, self.starts[0], self.free, *ranges, links)
-        programs = [Program(each, self.template, self.layout) for each in self.objectives]
+        programs = [program_for(each, self.template, self.layout) for each in self.objectives]
         return Loss(programs, coordinates)
 
     def refined(self) -> "Problem | None":
@@ -125,13 +126,15 @@ def search(problem: Problem, effort: Effort, task: str = "Fitting") -> Solution:
     """The best point from the problem's starts, and from random ones near the first."""
     loss = problem.loss()
     xs = [loss.coordinates.of(start, movable=True) for start in problem.starts]
-    count, random = effort.starts or max(len(xs), loss.lanes), np.random.default_rng(0)
+    cheap = all(each.cheap for each in problem.objectives)
+    count, random = effort.starts or max(len(xs), _CHEAP_STARTS * cheap), np.random.default_rng(0)
     xs += [xs[0] + _SPREAD * random.standard_normal(xs[0].size) for _ in range(count - len(xs))]
-    effort.progress("Compiling", [])
-    descent = minimise(
-        loss, xs[:count], effort.max_steps, effort.optimizer, lambda p: effort.progress(task, p)
-    )
-    if descent.point.loss < np.inf:
+    effort.progress("Compiling")
+    loss.report = functools.partial(effort.progress, task)
+    if points := [point for point in map(loss, xs[:count]) if point.loss < np.inf]:
+        if effort.optimizer is not None:
+            points = [follow(effort.optimizer, loss, point, effort.max_steps) for point in points]
+        descent = minimise(loss, points, effort.max_steps, rounds=np.inf if cheap else 1)
         return Solution(problem, loss, descent)
     if (finer := problem.refined()) is not None:
         return search(finer, effort, task)
@@ -150,10 +153,11 @@ def assess(solution: Solution, effort: Effort) -> tuple[Solution, Uncertainty]:
     """
     problem, loss, descent = solution
     point, coordinates = descent.point, loss.coordinates
-    found = uncertainty(loss, point, lambda p: effort.progress("Standard errors", p))
+    loss.report = functools.partial(effort.progress, "Standard errors")
+    found = uncertainty(loss, point)
     first, folds = coordinates.of(problem.starts[0]), coordinates.folds(point.x)
     for chosen, x in ((found.idle, first), (found.at_bound, folds)):
         if chosen.any():
-            (tidy,) = loss([np.where(chosen, x, point.x)])
+            tidy = loss(np.where(chosen, x, point.x))
             point = tidy if tidy.loss <= point.loss + 1e-6 else point
     return Solution(problem, loss, descent._replace(point=point)), found

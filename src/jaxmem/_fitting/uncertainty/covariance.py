@@ -34,10 +34,15 @@ def _inverse(curvature: np.ndarray, rounding: float) -> tuple[np.ndarray, np.nda
     return (kept / values[~flat]) @ kept.T, np.linalg.qr(vectors[:, flat])[0]
 
 
-def uncertainty(loss: Loss, point: Point, report: object = None) -> Uncertainty:
-    """What the curvature at this point says of each free entry."""
+def uncertainty(loss: Loss, point: Point) -> Uncertainty:
+    """The covariance G C⁻¹ Gᵀ of the free entries, where C is the curvature in coordinates.
+
+    G is the Jacobian of the entries in the coordinates (the delta method). C is inverted only on
+    the directions that the data determine. For least squares with n residuals and k such
+    directions, the result is multiplied by n / (n - k).
+    """
     size, squares = point.x.size, not point.other_slopes.any()
-    curvature = loss.run([loss.curvature(point, central=True)], report)[0]
+    curvature = loss.curvature(point, central=True)
     at_bound = loss.coordinates.at_bound(point.x)
     idle = ~at_bound & (np.abs(np.diag(curvature)) * _WIDEST**2 < 1)
     rest = np.flatnonzero(~at_bound & ~idle)

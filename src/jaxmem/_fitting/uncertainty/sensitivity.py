@@ -50,7 +50,7 @@ def quote_sensitivities(
     in_vector, direct = jax.grad(valued, (0, 1))(vector, quotes)
     total = np.concatenate(direct)
     moving = ~(found.at_bound | found.idle)
-    hessian = loss.run([loss.curvature(point, central=True, exact=True)])[0][np.ix_(moving, moving)]
+    hessian = loss.curvature(point, central=True, exact=True)[np.ix_(moving, moving)]
     sizes = np.sqrt(np.abs(np.diag(hessian)))
     in_x = (np.asarray(in_vector)[loss.coordinates.places] @ jacobian)[moving] / sizes
     flat = 1e-6 if (found.flat & moving).any() else _FLAT
