@@ -114,13 +114,16 @@ def calibrate(
 
     Args:
         quotes: Results of `read_quotes`, DataFrames or files. Several dates make a history.
+            Prices may be in any one unit.
         start: A model or model file. It sets the model's form, and the values that are not free.
         free: Exactly the parameters to fit, such as "kernel.alpha" or "season.cos[0]". Freeing a
-            tied or omitted parameter gives it a value of its own.
-        fix: Parameters to hold: names, or values by name.
-        rate: The short rate. By default the start's, or what put-call parity gives, or else 0.
+            tied or omitted parameter gives it a value of its own. By default, those whose role
+            suits the data; see `parameter`.
+        fix: Parameters to hold: names, or values by name, as in `{"noise.diffusion": 0.5}`.
+        rate: The short rate, a continuously compounded decimal a year or a text such as "4%".
+            By default the start's, or what put-call parity gives, or else 0.
         drop_nonpositive: Leave out zero and negative prices, which are refused otherwise.
-        shift: Model price + shift, so that prices can reach down to -shift.
+        shift: Model price + shift, in the unit of the prices, so that they can reach -shift.
         robust: For one date's quotes, count errors beyond 1%, or 1 volatility point, linearly.
         starts: How many starts to try; by default, as many as suit the data.
         max_steps: The most steps from each start.
@@ -128,8 +131,18 @@ def calibrate(
         compare: If a kernel is fitted, fit the model without it too, for `Fit.without_memory`.
         progress: Whether to show progress; by default only on a terminal or in a notebook.
 
+    Returns:
+        A `Fit`, whose `model` is ready to price on the last date of the quotes.
+
     Raises:
         InputError: If the quotes, the start or a name is invalid.
+
+    Example:
+        >>> today, days = np.datetime64("2024-01-02"), 30 * np.arange(1, 49)
+        >>> quotes = jm.CurveQuotes(today, today + days, 80 - 15 * np.exp(-days / 400))
+        >>> fit = jm.calibrate(quotes, rate=0.04)
+        >>> fit.converged, round(float(fit.model.spot))
+        (True, 65)
     """
     require_float64()
     sets, model = _quotes(quotes), _start(start)

@@ -31,7 +31,21 @@ _NAMING = ("label", "date", "expiry", "delivery_start", "delivery_end", "underly
 
 
 class Fit:
-    """A calibrated model, and what the data say of it. `calibrate` makes one."""
+    """A calibrated model, and what the data say of it. `calibrate` makes one.
+
+    `model` prices, `converged` and `metrics` say how well it fits, and `parameters` what is known
+    of each parameter, in its own unit. `residuals` and `set_aside` have a row for each quote.
+    `summary`, `plot` and `save` report it, and `sensitivities` gives a book's risk to the quotes.
+
+    Example:
+        >>> today, days = np.datetime64("2024-01-02"), 30 * np.arange(1, 49)
+        >>> quotes = jm.CurveQuotes(today, today + days, 80 - 15 * np.exp(-days / 400))
+        >>> fit = jm.calibrate(quotes, rate=0.04)
+        >>> fit.metrics["rmse_log_price"] < 0.001, len(fit.residuals)
+        (True, 48)
+        >>> fit.parameters["spot"].status, fit.parameters["noise.diffusion"].status
+        ('fitted', 'fixed')
+    """
 
     def __init__(self, result: Result, solution: Solution, found: Uncertainty) -> None:
         self._result, self._solution, self._found = result, solution, found
@@ -53,7 +67,11 @@ class Fit:
 
     @property
     def parameters(self) -> dict[str, Estimate]:
-        """The `value`, `std_error`, `status` and `note` of each parameter; arrays for a list."""
+        """The `value`, `std_error`, `status` and `note` of each parameter; arrays for a list.
+
+        The status is "fitted", "fixed", "at_bound" or "not_identified". Only the first has a
+        standard error; the others have NaN.
+        """
         return parameters_of(self._result)
 
     @property

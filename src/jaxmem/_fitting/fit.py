@@ -1,5 +1,6 @@
 """A whole fit: search, check on a finer grid, and the comparison without memory."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,14 +12,12 @@ from jaxmem._fitting.objective import Findings, Request
 from jaxmem._fitting.optimise import blame
 from jaxmem._fitting.optimise.least_squares import rmse
 from jaxmem._fitting.optimise.search import Effort, Solution, UnpriceableStart, assess, pose, search
-from jaxmem._fitting.parameters.vector import Layout
 from jaxmem._fitting.quotes.checking import Data
 from jaxmem._fitting.quotes.rows import stacked
-from jaxmem._fitting.result import FILTERED, Comparison, Estimate, Result
+from jaxmem._fitting.result import FILTERED, Comparison, Result
 from jaxmem._fitting.setup import joint_setup, objectives_for
 from jaxmem._fitting.uncertainty import verdicts
 from jaxmem._fitting.uncertainty.covariance import Uncertainty
-from jaxmem._models.base import AbstractModel
 from jaxmem._models.parameters.percentages import percentages
 
 
@@ -28,7 +27,7 @@ def _finish(solution: Solution) -> list[Findings]:
     scores = solution.loss.scores(solution.vector)
     for objective, (_, score) in zip(solution.problem.objectives, scores, strict=True):
         findings = objective.finish(model, nuisance)
-        if score.residuals is not None and findings.residuals:
+        if score.residuals.size:
             fine = findings.residuals["residual"]
             gap = rmse(np.asarray(score.residuals)[: fine.size] - fine)
             findings = replace(findings, metrics={**findings.metrics, "grid_error": gap})
@@ -82,29 +81,6 @@ def _compare(solution: Solution, effort: Effort) -> tuple[Solution, Comparison |
     return solution, Comparison(gain, extra, _metrics(_finish(plain)), plain.descent.converged)
 
 
-def _estimates(solution: Solution, found: Uncertainty, model: AbstractModel) -> dict[str, Estimate]:
-    """For every entry of the finished model, and each nuisance parameter."""
-    nuisance = solution.values()[1]
-    layout = Layout.of(model, nuisance)
-    free = verdicts.estimates_of(solution, found)
-    values = zip(layout.entries(), layout.flatten(model, nuisance).tolist(), strict=True)
-    fixed = Estimate(np.nan, np.nan, "fixed")
-    searched = dict(zip(solution.problem.layout.entries(), solution.vector.tolist(), strict=True))
-    estimates = {}
-    for entry, value in values:
-        is_state = entry not in free and entry not in nuisance and value != searched.get(entry)
-        estimate = fixed._replace(note=FILTERED) if is_state else free.get(entry, fixed)
-        estimates[entry] = estimate._replace(value=value)
-    return estimates
-
-
-def _correlation(solution: Solution, found: Uncertainty, names: Sequence[str]) -> np.ndarray:
-    places = [solution.problem.free.index(name) for name in names]
-    covariance = found.covariance[np.ix_(places, places)]
-    errors = np.sqrt(np.diag(covariance))
-    return covariance / np.outer(errors, errors)
-
-
 def fit(
     data: Data,
     request: Request,
@@ -133,7 +109,7 @@ def fit(
     solution, found = assess(solution, effort)
     findings = _finish(solution)
     model = findings[-1].model
-    estimates = _estimates(solution, found, model)
+    estimates = verdicts.estimates_of(solution, found, model)
     assumed = {
         name: reason
         for reasons in (assumed, setup.assumed)
@@ -142,7 +118,7 @@ def fit(
         if estimates[name].note != FILTERED
     }
     estimates |= {name: estimates[name]._replace(note=why) for name, why in assumed.items()}
-    correlated = [name for name, estimate in estimates.items() if estimate.std_error > 0]
+    fitted = (errors := np.sqrt(np.diag(found.covariance))) > 0
     aside = stacked([data.set_aside, *(each.set_aside for each in findings)])
     # The rate has been read by stricter rules, under which a large one is meant.
     kept = {n: x for n, x in (given | held).items() if n not in (*problem.free, "rate.initial")}
@@ -151,7 +127,7 @@ def fit(
         *blame.held_warnings(held, _metrics(findings)),
         *verdicts.convergence_warnings(solution),
         *(text for each in findings for text in each.warnings),
-        *verdicts.parameter_warnings(estimates),
+        *verdicts.parameter_warnings(estimates, model),
         *verdicts.memory_warnings(comparison),
         *verdicts.set_aside_warnings(aside),
     ]
@@ -161,11 +137,10 @@ def fit(
         steps=solution.descent.steps,
         metrics=_metrics(findings),
         estimates=estimates,
-        correlated=tuple(correlated),
-        correlation=_correlation(solution, found, correlated),
+        correlated=tuple(itertools.compress(problem.free, fitted)),
+        correlation=found.covariance[fitted][:, fitted] / np.outer(errors[fitted], errors[fitted]),
         residuals=stacked([each.residuals for each in findings]),
         set_aside=aside,
-        sources=(),
         assumed=assumed,
         notes=tuple(note for each in (setup, *findings) for note in each.notes),
         warnings=tuple(dict.fromkeys(warnings)),

@@ -14,7 +14,6 @@ quotes have been checked: every price + shift is above 0.
 
 import abc
 import datetime
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
@@ -25,12 +24,10 @@ import numpy as np
 from jax import Array
 
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.parameters.table import Domain
+from jaxmem._models.parameters.table import Role
 
 Values = Mapping[str, Any]
 Columns = dict[str, np.ndarray]
-
-POSITIVE = Domain("number", 0.0, math.inf, strict=True)
 
 
 class Request(NamedTuple):
@@ -44,13 +41,6 @@ class Request(NamedTuple):
     automatic: bool = False  # whether `start` came from another objective, not from the user
 
 
-class Nuisance(NamedTuple):
-    """A parameter of the data, not of the model, such as a measurement error; or a vector."""
-
-    start: Any
-    domain: Domain = POSITIVE
-
-
 @dataclass(frozen=True)
 class Setup:
     """Where a fit starts and what it moves.
@@ -62,8 +52,8 @@ class Setup:
             request's date, rate and shift on each.
         free: The default free names: "premium.shock", a whole vector, or an entry such as
             "season.cos[0]". Freeing a tied or omitted parameter unties it.
-        nuisance: By name, such as "error.std". They are free unless the user fixes them, and are
-            reported beside the model's parameters.
+        nuisance: Starts for positive parameters of the data, such as "error.std". They are free
+            unless the user fixes them, and are reported beside the model's parameters.
         limits: Closed ranges for the search, where these are narrower than a parameter's domain.
         assumed: Parameters that the data do not set and whose values the objective chose, each
             with the reason. The user is told of those that end up not free.
@@ -72,7 +62,7 @@ class Setup:
 
     starts: tuple[AbstractModel, ...]
     free: tuple[str, ...]
-    nuisance: Mapping[str, Nuisance] = field(default_factory=dict)
+    nuisance: Values = field(default_factory=dict)
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     assumed: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -86,15 +76,8 @@ class Score(NamedTuple):
     """
 
     loss: Array
-    residuals: Array | None = None
-    weights: Array | None = None
-
-
-class Unidentified(NamedTuple):
-    """Why the data say nothing of a parameter, and which data would. Each is a full sentence."""
-
-    reason: str
-    remedy: str
+    residuals: Array | np.ndarray = np.zeros(0)
+    weights: Array | np.ndarray = np.zeros(0)
 
 
 class States(NamedTuple):
@@ -161,10 +144,11 @@ class Objective(eqx.Module):
     def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
         """The results at the fitted values, which are NumPy arrays. The model has its date."""
 
-    def unidentified(self, name: str, model: AbstractModel) -> Unidentified | None:
-        """The cause, if known, for a parameter that the curvature shows to be flat.
+    def unidentified(self, name: str, role: Role | None, model: AbstractModel) -> str | None:
+        """Why these data say nothing of a flat parameter, if known, and which data would.
 
-        `name` has no index. None gives the general causes of `identification.py`.
+        `name` has no index, and a nuisance parameter no `role`.
+        None gives the general causes of `identification.py`.
         """
         return None
 

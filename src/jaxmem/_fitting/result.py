@@ -49,10 +49,10 @@ class Result:
     correlation: np.ndarray
     residuals: Columns
     set_aside: Columns
-    sources: tuple[str, ...]
     assumed: Mapping[str, str]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     states: States | None
     volatilities: Volatilities | None
     without_memory: Comparison | None
+    sources: tuple[str, ...] = ()

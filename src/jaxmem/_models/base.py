@@ -54,11 +54,12 @@ class AbstractModel(Table):
     """
 
     section: ClassVar[str] = ""
+    redundant: ClassVar[dict[tuple[str, str], str]] = {}  # pairs, and all that prices see of them
 
     _: dataclasses.KW_ONLY
     rate: Rate = eqx.field(default_factory=Rate)
     season: Season = eqx.field(default_factory=Season)
-    shift: Floats = parameter(None)
+    shift: Floats = parameter(None, role="fixed")
     curve: Curve | None = None
     discount: Curve | None = None
     valuation_date: datetime.date | None = eqx.field(default=None, converter=_as_date, static=True)
@@ -124,8 +125,24 @@ class AbstractModel(Table):
         return self.replace(changes)
 
     def domains(self) -> dict[str, Domain]:
-        """The allowed values of every parameter, omitted ones included, by name."""
-        return {name: domain for table in self.tables() for name, _, domain in table.entries()}
+        """The allowed values and the role of every parameter, omitted ones included, by name."""
+        return {
+            name: domain._replace(role=domain.role or table.usual_role(key))
+            for table in self.tables()
+            for name, key, domain in table.entries()
+        }
+
+    def least_length(self, name: str, wanted: int) -> int:
+        """The length to which zeros fill a list when a fit frees its first `wanted` entries."""
+        return wanted if name in ("season.cos", "season.sin") else 0
+
+    def worth_fitting(self, names: list[str]) -> list[str]:
+        """What curves and histories should free of these: not what is idle or switched off."""
+        return [name for name in names if name != "season.trend" or self.season.trend != 0]
+
+    def structural(self) -> set[str]:
+        """The entries that define the model's form, and are never free."""
+        return set()
 
     def parameters(self) -> dict[str, Any]:
         """The parameters by name (`table.key`); for steps, their values.

@@ -33,11 +33,11 @@ class Carma(Dynamics):
     section: ClassVar[str] = "carma"
     holder: ClassVar[str] = "state"
 
-    ar: Floats = parameter(REQUIRED, kind="vector", low=0.0)
-    ma: Floats = parameter(REQUIRED, kind="vector")
-    level: Floats = parameter((), kind="vector")
+    ar: Floats = parameter(REQUIRED, kind="vector", low=0.0, role="memory")
+    ma: Floats = parameter(REQUIRED, kind="vector", role="memory")
+    level: Floats = parameter((), kind="vector", role="fixed")
     volatility: Floats = parameter(low=0.0)
-    trend: Floats = parameter()
+    trend: Floats = parameter(role="fixed")
     state: Floats = parameter((), kind="vector")
 
     def rules(self) -> list[Rule]:
@@ -60,10 +60,11 @@ class CarmaPremium(Table):
     """
 
     section: ClassVar[str] = "premium"
+    moves_spot: ClassVar[bool] = False
 
-    ar: Floats = parameter((), kind="vector", low=0.0)
-    level: Floats = parameter((), kind="vector")
-    ma: Floats = parameter(None, kind="vector")
+    ar: Floats = parameter((), kind="vector", low=0.0, role="speed")
+    level: Floats = parameter((), kind="vector", role="level")
+    ma: Floats = parameter(None, kind="vector", role="fixed", typical="carma.ma")
 
 
 def _companion(ar: Array) -> Array:
@@ -103,6 +104,20 @@ class CarmaModel(AbstractModel):
 
     def _full(self, vector: Array) -> Array:
         return jnp.pad(vector, (0, self.carma.ar.size - vector.size))
+
+    def least_length(self, name: str, wanted: int) -> int:
+        full = name in ("carma.level", "carma.state", "premium.ar", "premium.level")
+        return self.carma.ar.size if full else super().least_length(name, wanted)
+
+    def worth_fitting(self, names: list[str]) -> list[str]:
+        """Prices see premium.level through one sum, so only its last entry is freed."""
+        last = f"premium.level[{self.carma.ar.size - 1}]"
+        return [last if name == "premium.level" else name for name in super().worth_fitting(names)]
+
+    def structural(self) -> set[str]:
+        """carma.ma from its last 1 on."""
+        ma = self.carma.ma
+        return {f"carma.ma[{index}]" for index in range(np.flatnonzero(ma)[-1], ma.size)}
 
     def pricing_rules(self) -> list[Rule]:
         ma = self.carma.ma

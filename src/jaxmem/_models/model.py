@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from dataclasses import KW_ONLY
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jaxmem._models.dynamics import Dynamics, Pricing, State, assemble, price_te
 from jaxmem._models.kernels.base import Kernel
 from jaxmem._models.laws.base import Jumps
 from jaxmem._models.parameters.coefficients import knots_in, value_at
-from jaxmem._models.parameters.table import REQUIRED, Floats, Rule, parameter, replaced
+from jaxmem._models.parameters.table import REQUIRED, Domain, Floats, Rule, parameter, replaced
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
 from jaxmem._numerics.arrays import as_floats, frozen
@@ -62,7 +62,14 @@ class Model(AbstractModel):
         0.35
     """
 
-    spot: Floats = parameter(REQUIRED)
+    redundant: ClassVar[dict[tuple[str, str], str]] = {
+        ("noise.scale", "noise.diffusion"): "the product",
+        ("jumps.activity", "jumps.intensity"): "the product",
+        ("noise.drift", "premium.level"): "one weighted sum",
+        ("rate.initial", "premium.initial"): "the sum",
+    }
+
+    spot: Floats = parameter(REQUIRED, role="state")
     _: KW_ONLY
     kernel: Kernel | None = None
     noise: Noise = eqx.field(default_factory=Noise)
@@ -91,6 +98,28 @@ class Model(AbstractModel):
         """Whether the kernel can enter Q: through an untied premium, a random rate or extras."""
         untied = self.premium.memory is not None or self.rate.shock is not None
         return self.kernel is not None and (untied or bool(self.extras))
+
+    def kernel_cancels(self) -> bool:
+        """Whether the values are those of the paper's pricing case, where no price has a kernel."""
+        values = self.parameters()
+        shock = values.get("premium.shock", 0.0)
+        differs = np.any(np.ravel(values.get("premium.memory", shock))[:, None] != shock)
+        return not (differs or np.any(values.get("rate.shock", 0.0)) or self.extras)
+
+    def domains(self) -> dict[str, Domain]:
+        own = super().domains()
+        return own | {"spot": own["spot"]._replace(low=0.0 - self.offset, strict=True)}
+
+    def worth_fitting(self, names: list[str]) -> list[str]:
+        idle = {
+            "noise.diffusion": self.jumps is not None and self.noise.diffusion == 0,
+            "noise.drift": self.kernel is not None and self.noise.drift == 0,
+            "season.level": self.kernel is None,
+            "premium.memory": self.kernel is None,
+            "premium.volatility": self.premium.volatility == 0,
+            "premium.rate_feedback": True,  # at a constant rate it repeats premium.level
+        }
+        return [name for name in super().worth_fitting(names) if not idle.get(name)]
 
     def bumped(self, volatility: Array) -> Self:
         today = value_at(self.noise.scale, 0.0) * value_at(self.season.amplitude, 0.0)

@@ -129,12 +129,18 @@ def test_failure_to_converge_is_said_everywhere():
         fit.sensitivities([(jm.Future(1.0), 1.0)])
 
 
-def test_another_optimiser_and_progress(fit, capsys):
+def test_another_optimiser_and_progress(fit, capsys, request):
     settings = {"optimizer": optax.adam(0.02), "max_steps": 60, "starts": 2, "progress": True}
     found = calibrate(curve(PRICES), start=START, free=FREE, **settings)
     np.testing.assert_allclose(values_of(found), values_of(fit), rtol=1e-3)
     output = capsys.readouterr()
     assert "Fitting" in output.err and not output.out
+    request.getfixturevalue("no_descent")
+    first, last = (
+        calibrate(curve(PRICES), start=START, free=FREE, starts=1, max_steps=60, optimizer=each)
+        for each in (None, optax.adam(0.02))
+    )
+    assert last.metrics["rmse_log_price"] < first.metrics["rmse_log_price"] / 5
 
 
 def test_fix_holds_a_default_parameter_at_a_given_value():

@@ -25,7 +25,8 @@ def with_memory(alpha, scale, shock):
     [((0.3, -0.6, -0.5), (0.8, -0.05, -1.5)), ((0.7, -0.3, -0.4), (0.1, -1.5, 0))],
 )
 def test_one_exact_curve_recovers_the_kernel_from_a_distant_start(truth, start):
-    prices = jm.price(with_memory(*truth), jm.Future(TIMES))
+    # A fit checks itself on 128 maturities, so these prices share that program.
+    prices = jm.price(with_memory(*truth), jm.Future(np.resize(TIMES, 128)))[: TIMES.size]
     fit = calibrate(curve(prices), start=with_memory(*start), free=KERNEL)
     assert fit.converged
     np.testing.assert_allclose([fit.parameters[name].value for name in KERNEL], truth, atol=1e-3)

@@ -4,6 +4,7 @@ import dataclasses
 from importlib.resources import files
 
 import numpy as np
+import optax
 import pytest
 
 import jaxmem as jm
@@ -97,6 +98,13 @@ def test_the_price_unit_changes_only_the_level(fit, quotes):
     own |= {"spot": 100 * own["spot"], "season.level": own["season.level"] + np.log(100)}
     for name, value in cents.model.parameters().items():
         np.testing.assert_allclose(value, own[name], rtol=1e-3, atol=1e-5, err_msg=name)
+
+
+def test_another_optimiser_moves_a_fit_to_a_history(fit, quotes, no_descent):
+    start = dataclasses.replace(fit.model.replace({"noise.diffusion": 0.5}), memory_state=None)
+    settings = {"free": "noise.diffusion", "optimizer": optax.adam(0.02), "max_steps": 30}
+    found = jm.calibrate(quotes, start=start, **settings).model
+    assert found.noise.diffusion == pytest.approx(fit.model.noise.diffusion, abs=0.05)
 
 
 def test_errors_that_persist_lower_the_weight_of_the_shape(quotes):

@@ -3,6 +3,7 @@ import re
 
 import jax
 import numpy as np
+import optax
 import pytest
 from fitting.simulated import TIMES, TODAY, calibrate, curve, log_futures, options, two_factor
 from scipy.stats import norm
@@ -60,6 +61,14 @@ def test_option_loss_lowers_for_cuda_with_no_host_callback(smiles):
     program = jax.jit(solution.loss.programs[0])
     exported = jax.export.export(program, platforms=["cuda"])(solution.vector)
     assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
+
+
+def test_another_optimiser_moves_a_fit_to_options(smiles, no_descent):
+    truth, prices, _ = smiles
+    start, quotes = truth.replace({"noise.diffusion": 0.4}), options(DAYS, FUTURE, STRIKE, prices)
+    settings = {"free": "noise.diffusion", "optimizer": optax.adam(0.02), "max_steps": 40}
+    fit = calibrate(quotes, start=start, **settings)
+    assert fit.model.noise.diffusion == pytest.approx(0.3, abs=0.005)
 
 
 def test_report_of_options_draws_each_smile(smiles):

@@ -5,8 +5,8 @@ import pytest
 from scipy import special
 
 import jaxmem as jm
-from jaxmem._fitting.parameters.coordinates import Coordinates, links_of
-from jaxmem._fitting.parameters.names import expand, structural, with_parameters, with_tables
+from jaxmem._fitting.parameters.coordinates import Coordinates
+from jaxmem._fitting.parameters.names import expand, with_parameters, with_tables
 from jaxmem._fitting.parameters.vector import Layout
 from jaxmem._fitting.setup import on_date
 
@@ -17,6 +17,10 @@ LAWS = [
     jm.NIGJumps(9.0, -4.0, 0.5),
     jm.CGMYJumps(1.0, 5.0, 6.0, 0.5),
 ]
+
+
+def links_of(model):
+    return {name: link for table in model.tables() for name, link in table.links().items()}
 
 
 def coordinates_of(model, free=None):
@@ -80,7 +84,7 @@ def test_freeing_unties_and_adds_what_is_missing():
 
 def test_last_moving_average_weight_is_never_free():
     model = jm.CarmaModel(jm.Carma(ar=[2.0, 1.0, 0.5], ma=[0.3, 1.0, 0.0]))
-    assert structural(model) == {"carma.ma[1]", "carma.ma[2]"}
+    assert model.structural() == {"carma.ma[1]", "carma.ma[2]"}
 
 
 def test_a_users_law_with_a_beta_is_not_held_to_the_range_of_nig():
@@ -105,4 +109,4 @@ def test_a_subclass_of_nig_keeps_its_skew_below_its_decay():
     class Mine(jm.NIGJumps):
         pass
 
-    assert links_of(model_with(Mine(9.0, -4.0, 0.5)))["jumps.beta"] == "jumps.alpha"
+    assert links_of(model_with(Mine(9.0, -4.0, 0.5)))["jumps.beta"].partner == "jumps.alpha"

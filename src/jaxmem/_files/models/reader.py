@@ -18,15 +18,14 @@ from jaxmem._files.models.format import (
     MODELS,
     RATE,
     decay_rates,
-    extra_tables,
     keys_of,
-    named_types,
     table_class,
 )
 from jaxmem._files.rates import read_rate
 from jaxmem._files.text import MEGABYTE, decode, read_bytes
 from jaxmem._files.writing import PathLike
 from jaxmem._models.base import AbstractModel
+from jaxmem._models.catalogue import extra_tables, named_types
 from jaxmem._models.model import Model
 from jaxmem._models.parameters.coefficients import Steps
 

@@ -16,12 +16,12 @@ from jaxmem._files.models.format import (
     RATE,
     decay_rates,
     keys_of,
-    named_types,
     table_class,
 )
 from jaxmem._files.rates import written_rate
 from jaxmem._files.writing import PathLike, write_file
 from jaxmem._models.base import AbstractModel
+from jaxmem._models.catalogue import named_types
 from jaxmem._models.parameters.coefficients import Steps, TimeFunction
 
 

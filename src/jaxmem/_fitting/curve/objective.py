@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxmem._contracts.vanilla import Future
 from jaxmem._engine.resolution import FAST, FINE, Resolution
-from jaxmem._fitting.curve.start import LASTING_SHARE, best_shape, model_of
+from jaxmem._fitting.curve.start import ASSUMED, best_shape, limits_of, model_of
 from jaxmem._fitting.objective import (
     Columns,
     Findings,
@@ -21,17 +21,17 @@ from jaxmem._fitting.objective import (
     Request,
     Score,
     Setup,
-    Unidentified,
     Values,
 )
 from jaxmem._fitting.optimise.least_squares import least_squares, padded, rmse
+from jaxmem._fitting.parameters.defaults import for_curve
 from jaxmem._fitting.quotes.rows import rows_of, stacked
 from jaxmem._fitting.uncertainty.identification import kernel_outside_prices
 from jaxmem._market.periods import period_rule
 from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, DeliveryQuotes, weights_of, years
 from jaxmem._methods.market import Market
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.carma import CarmaModel
+from jaxmem._models.parameters.table import Role
 from jaxmem._pricing.price import evaluate
 
 _RESOLUTION = FAST._replace(doublings=10, even_steps=8, panels=2, order=16)
@@ -39,21 +39,12 @@ _WORST_ERROR = 1e-4  # a model whose log prices are less certain is rejected
 _SIZE = 128  # most curves are padded to this, and so share one compiled program
 _STRETCH, _NODES = 62, 5  # a period has this many nodes for each stretch of days
 
-_FADING = (
-    "A curve does not show how volatility falls with maturity. It is taken to fall to about "
-    "0.6 of the spot's, at the speed at which the curve flattens"
-)
 _PERIODS = (
     "Periods shorter than four weeks count in proportion to their length, since the model has no "
     "weekly pattern. The RMSE counts every quote alike."
 )
 _POOR = 0.03
 _PIN = "To reprice each one, use jm.pin, or for delivery periods jm.pin_delivery."
-_ASSUMED = {
-    "noise.diffusion": "A curve says almost nothing of volatility; this is typical of crude oil",
-    "premium.shock": _FADING,
-    "premium.volatility": _FADING,
-}
 
 
 def _nodes(quotes: CurveQuotes | DeliveryQuotes) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -100,25 +91,14 @@ class CurveObjective(Objective):
         logs = np.log(prices[: self._count] + (request.shift or 0.0))
         shape = best_shape(np.asarray(self.times), self._average, logs, weights[: self._count])
         guess, start = model_of(shape, request.rate, request.shift), request.start
-        free = ("spot", "premium.initial", "premium.level")[: shape.line.size]
+        most = self._count - 2 if self._count >= 6 and shape.line.size == 3 else shape.line.size
         if start is None:
-            speed, limits = shape.speed, {}
-            if request.free is None:  # keeps the lasting share of a shock between 1/4 and 3/4
-                limits["premium.reversion"] = (LASTING_SHARE * speed / 3, LASTING_SHARE * speed * 3)
-            free += ("premium.reversion",) * (self._count >= 6)
-            free += ("season.cos", "season.sin") * (shape.cos.size > 0)
-            return Setup((guess,), free, limits=limits, assumed=_ASSUMED)
+            limits = limits_of(shape) if request.free is None else {}
+            return Setup((guess,), for_curve(guess, most), limits=limits, assumed=ASSUMED)
         if request.automatic and not start.season.cos.size:
             start = start.replace({"season.cos": shape.cos, "season.sin": shape.sin})
-        own = start.parameters()
-        season = tuple(name for name in ("season.cos", "season.sin") if name in own)
-        if isinstance(start, CarmaModel):
-            last = f"premium.level[{start.carma.ar.size - 1}]"
-            return Setup((start,), ("carma.state", "premium.ar", last, *season))
-        free += ("premium.reversion",) * (self._count >= 6)
-        free = tuple(name for name in free if name in own)
-        moved = start.replace({"spot": guess.spot})
-        return Setup((moved,) if request.automatic else (start, moved), free + season)
+        moved = (start.replace({"spot": guess.spot}),) if "spot" in start.domains() else ()
+        return Setup(moved if request.automatic else (start, *moved), for_curve(start, most))
 
     def score(self, model: AbstractModel, nuisance: Values) -> Score:
         market = Market(model, self.times.max(), self.resolution)
@@ -139,11 +119,11 @@ class CurveObjective(Objective):
         poor = (f"The model misses these quotes by {error:.1%} (RMSE). {_PIN}",) * (error > _POOR)
         return Findings(model, {"rmse_log_price": error}, rows, notes=notes, warnings=poor)
 
-    def unidentified(self, name: str, model: AbstractModel) -> Unidentified | None:
-        if name.startswith(("noise.", "jumps.")) or name.endswith(".volatility"):
-            return Unidentified(
-                "Volatility and jumps reach a curve only through a small, smooth convexity.",
-                "Add option quotes or a history of curves.",
+    def unidentified(self, name: str, role: Role | None, model: AbstractModel) -> str | None:
+        if role in ("volatility", "multiplier"):
+            return (
+                "Volatility and jumps reach a curve only through a small, smooth convexity. Add "
+                "option quotes or a history of curves."
             )
         return kernel_outside_prices(name, model)
 

@@ -8,13 +8,21 @@ import numpy as np
 from jaxmem._models.model import Model
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
-from jaxmem._models.tables.rate import Rate
 from jaxmem._models.tables.season import Season
 
 # A curve says next to nothing of volatility, so these are assumed. They are typical of crude oil.
 VOLATILITY = 0.35  # of the spot
 LASTING_SHARE = 0.5  # of a shock to the spot that reaches distant futures
 OWN_VOLATILITY = 0.1  # of distant futures, apart from the spot's
+_FADING = (
+    "A curve does not show how volatility falls with maturity. It is taken to fall to about "
+    "0.6 of the spot's, at the speed at which the curve flattens"
+)
+ASSUMED = {
+    "noise.diffusion": "A curve says almost nothing of volatility; this is typical of crude oil",
+    "premium.shock": _FADING,
+    "premium.volatility": _FADING,
+}
 
 _SPEEDS = np.round(np.geomspace(0.25, 4.0, 25), 2)  # a year; volatility decays at this speed too
 _MOST_HARMONICS = 3
@@ -78,7 +86,7 @@ def best_shape(
 
 
 def model_of(shape: Shape, rate: float, shift: float | None) -> Model:
-    """The two-factor model whose curve has this shape."""
+    """The two-factor model whose curve has this shape once it is given this rate."""
     level, slope, bend = np.pad(shape.line, (0, 3 - shape.line.size))
     shock = -(1 - LASTING_SHARE) * shape.speed
     premium = Premium(
@@ -92,7 +100,11 @@ def model_of(shape: Shape, rate: float, shift: float | None) -> Model:
         np.exp(level + shape.cos.sum()) - (shift or 0.0),
         noise=Noise(diffusion=VOLATILITY),
         premium=premium,
-        rate=Rate(rate),
         season=Season(cos=shape.cos, sin=shape.sin),
-        shift=None if shift is None else np.asarray(shift),
+        shift=shift,
     )
+
+
+def limits_of(shape: Shape) -> dict[str, tuple[float, float]]:
+    """A range that keeps the lasting share of a shock between 1/4 and 3/4."""
+    return {"premium.reversion": (LASTING_SHARE * shape.speed / 3, LASTING_SHARE * shape.speed * 3)}

@@ -7,13 +7,12 @@ import numpy as np
 
 from jaxmem._fitting.history.survey import Survey
 from jaxmem._fitting.objective import Request, Setup
+from jaxmem._fitting.parameters.defaults import for_history, with_roles
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.carma import CarmaModel
 from jaxmem._models.kernels.power import PowerKernel
 from jaxmem._models.model import Model
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
-from jaxmem._models.tables.rate import Rate
 from jaxmem._models.tables.season import Season
 
 # Real fits end near one of these: alpha, and the kernel's strength as a share of the speed.
@@ -21,7 +20,6 @@ _KERNELS = ((0.5, 1.0), (0.9, 1.2))
 _FAR_LEVEL = 0.5  # in log price
 _LEAST_DATES = 20
 _USUAL_VOLATILITY = 0.35
-_DYNAMICS = ("noise.diffusion", "noise.drift", "premium.shock", "premium.volatility")
 _FEW_DATES = f"Fewer than {_LEAST_DATES} dates cannot show how prices move; this is like crude oil."
 _ONE_PRICE = "Dates with one price say nothing of the premium, which sets the curve."
 
@@ -42,7 +40,6 @@ def _memoryless(survey: Survey, request: Request, has_curves: bool) -> Model:
         noise=Noise(diffusion=survey.volatility),
         premium=premium,
         season=Season(survey.level, cos=survey.harmonics[0], sin=survey.harmonics[1]),
-        rate=Rate(rate),
         shift=request.shift,
     )
 
@@ -53,9 +50,9 @@ def automatic_setup(survey: Survey, request: Request, has_curves: bool, dates: i
     assumed = {} if has_curves else {"premium.initial": _ONE_PRICE}
     if dates < _LEAST_DATES:
         model = _memoryless(survey._replace(volatility=_USUAL_VOLATILITY), request, has_curves)
-        assumed |= dict.fromkeys(_DYNAMICS if has_curves else _DYNAMICS[:2], _FEW_DATES)
-        free = tuple(name for name in default_free(model, has_curves) if name not in assumed)
-        return Setup((model,), free, assumed=assumed)
+        free, unseen = for_history(model, has_curves), with_roles(model, "volatility", "drift")
+        assumed |= {name: _FEW_DATES for name in free if name in unseen}
+        return Setup((model,), tuple(n for n in free if n not in unseen), assumed=assumed)
     model = _memoryless(survey, request, has_curves)
     if has_curves:
         model = model.replace({"premium.memory": -0.55 * survey.speed})
@@ -65,12 +62,12 @@ def automatic_setup(survey: Survey, request: Request, has_curves: bool, dates: i
     )
     # Both multiply the kernel, so they could otherwise grow for ever as it vanishes.
     limits = {"premium.memory": (-10.0, 10.0), "season.level": (survey.level - 2, survey.level + 2)}
-    return Setup(starts, default_free(starts[0], has_curves), limits=limits, assumed=assumed)
+    return Setup(starts, for_history(starts[0], has_curves), limits=limits, assumed=assumed)
 
 
 def setup_from(start: AbstractModel, survey: Survey, request: Request, has_curves: bool) -> Setup:
     """The user's start; and if its level is free and far from the data's, the same at theirs."""
-    start, free, notes = start.unpinned(), default_free(start, has_curves), ()
+    start, free, notes = start.unpinned(), for_history(start, has_curves), ()
     starts = (start,)
     far = abs(start.season.level - survey.level) > _FAR_LEVEL
     if far and "season.level" in (free if request.free is None else request.free):
@@ -81,40 +78,3 @@ def setup_from(start: AbstractModel, survey: Survey, request: Request, has_curve
             "season.cos and season.sin.",
         )
     return Setup(starts, free, notes=notes)
-
-
-def _of_memory(model: Model, has_curves: bool) -> list[str]:
-    given = model.parameters()
-    free = [name for name in given if name.startswith(("kernel.", "jumps."))]
-    if model.kernel is not None and model.kernel.type == "state_space":
-        free = [name for name in free if name not in ("kernel.matrix", "kernel.inflow")]
-    if model.jumps is None or model.noise.diffusion > 0:
-        free.append("noise.diffusion")
-    if model.kernel is not None:
-        free.append("season.level")
-    if model.kernel is None or model.noise.drift != 0:
-        free.append("noise.drift")
-    if has_curves:
-        untied = ["premium.reversion"] + ["premium.memory"] * (model.kernel is not None)
-        free += ["premium.level", "premium.shock", *(name for name in untied if name in given)]
-        free += ["premium.volatility"] * bool(model.premium.volatility > 0)
-    return [name for name in free if name != "jumps.activity"]
-
-
-def _of_carma(model: CarmaModel, has_curves: bool) -> list[str]:
-    last = np.flatnonzero(model.carma.ma)[-1]
-    free = ["carma.ar", *(f"carma.ma[{k}]" for k in range(last)), "carma.volatility"]
-    premium = ["premium.ar", f"premium.level[{model.carma.ar.size - 1}]"]
-    return [*free, "season.level", *premium * has_curves]
-
-
-def default_free(model: AbstractModel, has_curves: bool) -> tuple[str, ...]:
-    """The parameters that the model has and a history can set. Ties and omissions are kept."""
-    if isinstance(model, CarmaModel):
-        free = _of_carma(model, has_curves)
-    else:
-        assert isinstance(model, Model)
-        free = _of_memory(model, has_curves)
-    given = model.parameters()
-    free += [name for name in ("season.cos", "season.sin") if name in given]
-    return (*free, *["season.trend"] * bool(model.season.trend != 0))

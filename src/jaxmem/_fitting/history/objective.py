@@ -28,30 +28,28 @@ from jaxmem._fitting.objective import (
     Columns,
     Findings,
     Host,
-    Nuisance,
     Objective,
     Request,
     Score,
     Setup,
     States,
-    Unidentified,
     Values,
     Volatilities,
     without_hosts,
 )
 from jaxmem._fitting.optimise.least_squares import rmse
+from jaxmem._fitting.parameters.defaults import beyond_spot
 from jaxmem._fitting.quotes.rows import stacked
 from jaxmem._market.quotes import Numbers
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.model import Model
-from jaxmem._models.parameters.table import Methods, methods_of, replaced
+from jaxmem._models.parameters.table import Methods, Role, methods_of, replaced
 
 ERROR = "error.std"
 _ERROR_LIMITS = (1e-5, 3.0)
 _WHITE = 0.2  # errors less persistent than this are taken as independent
 _RICCATI_TOLERANCE = 1e-6
 _COLUMNS = ("date", "expiry", "delivery_start", "delivery_end", "price", "label")
-_STATES = ("spot", "premium.initial", "carma.state")
 
 
 class _Source(NamedTuple):
@@ -92,7 +90,7 @@ class HistoryObjective(Objective):
         else:
             require_constant(request.start)
             setup = setup_from(request.start, found, request, has_curves)
-        nuisance = {ERROR: Nuisance(np.clip(found.error, *_ERROR_LIMITS))}
+        nuisance = {ERROR: np.clip(found.error, *_ERROR_LIMITS)}
         return replace(setup, nuisance=nuisance, limits={**setup.limits, ERROR: _ERROR_LIMITS})
 
     def score(self, model: AbstractModel, nuisance: Values) -> Score:
@@ -117,11 +115,7 @@ class HistoryObjective(Objective):
             "The RMSE of log prices compares each quote with the model's own curve at the state "
             "filtered from that date's quotes; the other, with that expected from the date before."
         ]
-        if (
-            isinstance(model, Model)
-            and model.kernel is not None
-            and not model.memory_reaches_prices
-        ):
+        if isinstance(model, Model) and model.kernel and not model.memory_reaches_prices:
             notes.append(
                 "The kernel shapes real-world paths, but no futures or option price of this model "
                 "depends on it. Fit curves or options before pricing long maturities."
@@ -173,38 +167,34 @@ class HistoryObjective(Objective):
             | {"model_price": model_price, "residual": residual, "forecast_residual": forecast},
             notes=tuple(self._notes(model, result.volatility)),
             warnings=warnings + (unsolved,) * (not reliable),
-            states=States(np.unique(quotes["date"]), dict(sorted(series.items(), key=_spot_first))),
+            states=States(
+                np.unique(quotes["date"]), {"Spot price": series["Spot price"], **series}
+            ),
             volatilities=found if found.maturity.size else None,
             reliable=reliable,
         )
 
-    def unidentified(self, name: str, model: AbstractModel) -> Unidentified | None:
-        if name in _STATES:
-            return Unidentified(
-                "It is a state, which the filter sets on each date.", "Leave it out of `free`."
-            )
-        if name.startswith(("premium.", "rate.")) and not self._has_curves():
-            return Unidentified(
-                "It shapes the curve, and these data have one price a date.",
-                "Add a history of futures curves.",
+    def unidentified(self, name: str, role: Role | None, model: AbstractModel) -> str | None:
+        if role == "state":
+            return "It is a state, which the filter sets on each date. Leave it out of `free`."
+        if name in beyond_spot(model) and not self._has_curves():
+            return (
+                "It shapes the curve, and these data have one price a date. Add a history of "
+                "futures curves."
             )
         if name == ERROR:
-            return Unidentified("The model's own shocks explain every move.", "It does no harm.")
-        if name.startswith("kernel.") or name in ("premium.memory", "season.level"):
-            return Unidentified(
-                "The history shows too little pull from past prices to set it.",
-                "Fit a longer history, or fix it.",
+            return "The model's own shocks explain every move. It does no harm."
+        if role in ("memory", "drift"):
+            return (
+                "The history shows too little drift, or pull from past prices, to set it. Fit a "
+                "longer history, or fix it."
             )
         if name.startswith("jumps."):
-            return Unidentified(
-                "The history has too few large moves to set it.",
-                "Fit a longer or a daily history, or add option quotes.",
+            return (
+                "The history has too few large moves to set it. Fit a longer or a daily history, "
+                "or add option quotes."
             )
         return None
-
-
-def _spot_first(item: tuple[str, Numbers]) -> bool:
-    return item[0] != "Spot price"
 
 
 @eqx.filter_jit

@@ -27,7 +27,7 @@ def _culprit(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
         vectors = np.tile(problem.starts[0], (len(_FACTORS), 1))
         vectors[:, np.isin(entries, expand([name], entries))] *= np.c_[list(_FACTORS)]
         losses = [sum(score.loss for _, score in scores(vector)) for vector in vectors]
-        if (loss := np.nanmin(losses, initial=np.inf)) < best[0]:
+        if (loss := np.nanmin(np.array(losses), initial=np.inf)) < best[0]:
             best = loss, {name: value}
     return best[1]
 

@@ -58,9 +58,9 @@ def _step_length(loss: Loss, point: Point, direction: np.ndarray) -> float:
             longest,
             _BACKTRACKING.init(start),
             start,
-            value=point.loss,
+            value=np.float64(point.loss),
             grad=point.gradient @ direction,
-            value_fn=lambda length: loss(point.x + float(length) * direction).loss,
+            value_fn=lambda length: np.float64(loss(point.x + float(length) * direction).loss),
         )
     return float(np.asarray(length))
 

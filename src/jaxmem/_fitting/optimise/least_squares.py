@@ -11,8 +11,9 @@ _OUTLIER = 0.01  # the robust loss turns from square to linear here: 1%, or 1 vo
 
 
 def least_squares(residuals: Array, weights: Array, robust: Array) -> Score:
-    """The loss for independent normal errors, at the variance that fits best.
+    """(n / 2) log(Σ w r² / n): the loss for n independent normal errors r, at their best variance.
 
+    If `robust` is 1, each s = w r² counts as 2 s / (1 + √(1 + s / δ²)), the pseudo-Huber loss.
     An error's variance is inversely proportional to its weight; a weight of 0 marks padding.
     """
     count = jnp.count_nonzero(weights)

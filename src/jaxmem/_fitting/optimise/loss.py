@@ -90,11 +90,10 @@ class Loss:
 
     def _point(self, x: np.ndarray) -> Point:
         vector, jacobian = self.coordinates.at(x)
-        results, places, none = self.scores(vector), self.coordinates.places, np.zeros(0)
-        squares = [score for _, score in results if score.residuals is not None]
+        results, places = self.scores(vector), self.coordinates.places
         with np.errstate(all="ignore"):
             slopes = np.sum([gradient[places] for gradient, _ in results], 0)
-            others = [gradient[places] for gradient, score in results if score.residuals is None]
+            others = [gradient[places] for gradient, score in results if not score.residuals.size]
             loss, gradient = float(sum(score.loss for _, score in results)), slopes @ jacobian
         return Point(
             x=x,
@@ -102,8 +101,8 @@ class Loss:
             gradient=gradient,
             slopes=slopes,
             other_slopes=np.sum([np.zeros(x.size), *others], 0),
-            residuals=np.concatenate([none, *(np.asarray(score.residuals) for score in squares)]),
-            weights=np.concatenate([none, *(np.asarray(score.weights) for score in squares)]),
+            residuals=np.concatenate([score.residuals for _, score in results]),
+            weights=np.concatenate([score.weights for _, score in results]),
         )
 
     def curvature(self, point: Point, *, central: bool = False, exact: bool = False) -> np.ndarray:

@@ -13,8 +13,9 @@ from jaxmem._fitting.objective import Objective, Setup
 from jaxmem._fitting.optimise.custom import follow
 from jaxmem._fitting.optimise.descent import Descent, minimise
 from jaxmem._fitting.optimise.loss import Loss, program_for
-from jaxmem._fitting.parameters.coordinates import Coordinates, links_of
-from jaxmem._fitting.parameters.names import expand, structural, with_parameters, with_tables
+from jaxmem._fitting.parameters.coordinates import Coordinates
+from jaxmem._fitting.parameters.defaults import with_roles
+from jaxmem._fitting.parameters.names import expand, with_parameters, with_tables
 from jaxmem._fitting.parameters.vector import Layout, parameter_of
 from jaxmem._fitting.uncertainty.covariance import Uncertainty, uncertainty
 from jaxmem._models.base import AbstractModel
@@ -22,6 +23,7 @@ from jaxmem._models.parameters.table import Domain
 
 _SPREAD = 0.4  # of random starts, in coordinates
 _CHEAP_STARTS = 4
+_POSITIVE = Domain("number", 0.0, np.inf, strict=True)
 
 
 class UnpriceableStart(InputError):
@@ -51,25 +53,25 @@ class Problem:
 
     def loss(self) -> Loss:
         """The loss in coordinates, with entries that are not free as in the first start."""
-        entries, links = self.layout.entries(), links_of(self.template)
-        ranges = (self.domains, self.limits)
-        coordinates = Coordinates(entries, self.starts[0], self.free, *ranges, links)
+        links = {name: link for t in self.template.tables() for name, link in t.links().items()}
+        ranges = (self.domains, self.limits, links)
+        coordinates = Coordinates(self.layout.entries(), self.starts[0], self.free, *ranges)
         programs = [program_for(each, self.template, self.layout) for each in self.objectives]
         return Loss(programs, coordinates)
 
     def refined(self) -> "Problem | None":
         """The problem on finer grids, if any objective has one."""
         finer = [(each.refined(), each) for each in self.objectives]
-        if all(new is None for new, _ in finer):
-            return None
-        return replace(self, objectives=tuple(old if new is None else new for new, old in finer))
+        objectives = tuple(new or old for new, old in finer)
+        return replace(self, objectives=objectives) if any(new for new, _ in finer) else None
 
     def without_memory(self, vector: np.ndarray) -> "Problem":
         """The problem with the kernel held at 0, starting from this vector and from the first."""
         kernel = getattr(self.template, "kernel", None)
         strengths = [f"kernel.{key}" for key in getattr(kernel, "strengths", ())]
         keep = np.array([parameter_of(e) not in strengths for e in self.layout.entries()])
-        free = [name for name in self.free if not name.startswith(("kernel.", "premium.memory"))]
+        held = with_roles(self.template, "memory")
+        free = [n for n in self.free if not (n.startswith("kernel.") or parameter_of(n) in held)]
         return replace(self, starts=(vector * keep, self.starts[0] * keep), free=tuple(free))
 
 
@@ -86,11 +88,12 @@ def pose(
     given = [name for name, value in fix.items() if value is not None]
     free = [name for name in free if name not in fix]
     models = [with_parameters(with_tables(m, free + given), free + given) for m in setup.starts]
-    nuisance = {name: np.asarray(each.start, float) for name, each in setup.nuisance.items()}
-    layout, domains = Layout.of(models[0], nuisance), models[0].domains()
-    domains |= {name: each.domain for name, each in setup.nuisance.items()}
-    entries = layout.entries()
-    starts = np.stack([layout.flatten(model, nuisance) for model in models])
+    layout = Layout.of(models[0], setup.nuisance)
+    entries, domains = (
+        layout.entries(),
+        models[0].domains() | dict.fromkeys(setup.nuisance, _POSITIVE),
+    )
+    starts = np.stack([layout.flatten(model, setup.nuisance) for model in models])
     for name in given:
         places = [entries.index(entry) for entry in expand([name], entries)]
         if np.size(fix[name]) not in (1, len(places)):
@@ -99,7 +102,7 @@ def pose(
             raise InputError(f"{name} must be {domain}, but fix gives {fix[name]}.")
         starts[:, places] = fix[name]
     layout.build(models[0], starts[0])[0].check("P")
-    chosen = {*expand([*free, *nuisance], entries, domains)} - structural(models[0])
+    chosen = {*expand([*free, *setup.nuisance], entries, domains)} - models[0].structural()
     chosen -= {*expand(fix, entries, domains)}
     moving = tuple(entry for entry in entries if entry in chosen)
     return Problem(tuple(objectives), models[0], layout, (*starts,), moving, domains, setup.limits)

@@ -22,7 +22,6 @@ from jaxmem._fitting.objective import (
     Request,
     Score,
     Setup,
-    Unidentified,
     Values,
 )
 from jaxmem._fitting.optimise.least_squares import least_squares, padded, rmse
@@ -35,12 +34,15 @@ from jaxmem._fitting.options.screen import (
     with_premiums,
 )
 from jaxmem._fitting.options.start import Term, option_setup, term_structure
+from jaxmem._fitting.parameters.defaults import with_roles
 from jaxmem._fitting.quotes.rows import rows_of, set_aside, stacked
 from jaxmem._fitting.uncertainty.identification import kernel_outside_prices
-from jaxmem._market.quotes import CurveQuotes, OptionQuotes, years
+from jaxmem._market.quotes import CurveQuotes, OptionQuotes, weights_of, years
 from jaxmem._methods.method import Method
 from jaxmem._models.base import AbstractModel
+from jaxmem._models.parameters.table import Role
 from jaxmem._models.tables.curve import Curve
+from jaxmem._numerics.arrays import array_module
 from jaxmem._pricing.batches.grouping import Tile, arrange
 from jaxmem._pricing.batches.solving import Job, prices, sweep
 from jaxmem._pricing.pinning.curves import pin
@@ -50,8 +52,7 @@ from jaxmem._pricing.risk.implied import implied_volatility
 _GRIDS = (FAST._replace(order=10), FINE, ROBUST)
 _WIDTH = 128
 _SPREAD = 0.005  # a quote whose bid and ask are this far from their middle counts half
-# A weak prior keeps steps that the quotes barely reach near their neighbours.
-_SMOOTHED = ("season.amplitude", "noise.scale", "jumps.activity")
+# A weak prior keeps a multiplier's steps that the quotes barely reach near their neighbours.
 _STEP_RATIO = 1.0  # the typical change in their logarithm from one step to the next
 
 
@@ -89,6 +90,12 @@ def _contract(quotes: OptionQuotes, early: bool) -> Option | AmericanOption:
     times = (years(quotes.date, date) for date in (quotes.expiry, quotes.underlying_expiry))
     terms: dict[str, Any] = {"underlying_price": quotes.underlying_price}
     return kind(quotes.strike, *times, is_call=quotes.is_call, **terms)
+
+
+def _floored(value: Any, forward: Any, strike: Any, is_call: Any, discount: Any) -> Any:
+    """The value, with a time value that is kept smoothly above rounding noise."""
+    exercise = discount * ((2 * is_call - 1) * (forward - strike)).clip(0)
+    return exercise + array_module(value).hypot(value - exercise, LEAST_PRICE * forward)
 
 
 def _styles(quotes: OptionQuotes) -> list[np.ndarray]:
@@ -151,8 +158,7 @@ class OptionObjective(Objective):
     def score(self, model: AbstractModel, nuisance: Values) -> Score:
         value, forward, discount, usable = self._model_prices(model)
         forward, strike = forward + model.offset, self.strikes + model.offset
-        exercise = discount * jnp.maximum(jnp.where(self.is_call, 1, -1) * (forward - strike), 0)
-        value = exercise + jnp.hypot(value - exercise, LEAST_PRICE * forward)
+        value = _floored(value, forward, strike, self.is_call, discount)
         own, market = implied_volatility(
             jnp.stack([value, jnp.where(self.by_volatility, value, self.quoted)]),
             forward=forward,
@@ -164,8 +170,9 @@ class OptionObjective(Objective):
         ).value
         market = jnp.where(self.by_volatility, self.quoted, market)
         loss, residuals, weights = least_squares(own - market, self.weights, self.robust)
-        assert residuals is not None and weights is not None
-        stepped = [v for name, v in model.parameters().items() if name in _SMOOTHED and v.ndim]
+        stepped = [
+            v for name in with_roles(model, "multiplier") if (v := model.parameters()[name]).ndim
+        ]
         changes = [jnp.diff(jnp.log(values + 1e-6)) / _STEP_RATIO for values in stepped]
         loss += sum(0.5 * each @ each for each in changes)
         residuals = jnp.concatenate([residuals, *changes])
@@ -183,10 +190,7 @@ class OptionObjective(Objective):
             each = evaluate(model, _contract(quotes.select(chosen), _has_interest(model)))
             found[:, chosen] = np.stack([each.value, each.forward, each.discount])
         seen, shift = dataclasses.replace(quotes, underlying_price=forward), float(model.offset)
-        exercise = discount * np.maximum(
-            np.where(quotes.is_call, 1, -1) * (forward - quotes.strike), 0
-        )
-        floored = exercise + np.hypot(value - exercise, LEAST_PRICE * (forward + shift))
+        floored = _floored(value, forward + shift, quotes.strike + shift, quotes.is_call, discount)
         own, market = (
             black_volatility(seen, p, discount, shift)[0] for p in (floored, quotes.price)
         )
@@ -201,18 +205,11 @@ class OptionObjective(Objective):
         metrics = {"rmse_vol": rmse(own - market)}
         return Findings(model, metrics, rows, source.set_aside, notes, source.warnings)
 
-    def unidentified(self, name: str, model: AbstractModel) -> Unidentified | None:
-        levels = (
-            "spot",
-            "premium.initial",
-            "premium.level",
-            "premium.rate_feedback",
-            "noise.drift",
-        )
-        if name in (*levels, "carma.state") or (name.startswith("season.") and "amp" not in name):
-            return Unidentified(
-                "It moves only the futures, and options are priced from their quoted futures.",
-                "Add a futures curve.",
+    def unidentified(self, name: str, role: Role | None, model: AbstractModel) -> str | None:
+        if role in ("state", "level", "drift"):
+            return (
+                "It moves only the futures, and options are priced from their quoted futures. Add "
+                "a futures curve."
             )
         return kernel_outside_prices(name, model)
 
@@ -239,7 +236,7 @@ class OptionObjective(Objective):
 
 
 def _weights(quotes: OptionQuotes, discount: np.ndarray, shift: float) -> np.ndarray:
-    weights = np.ones(len(quotes)) if quotes.weight is None else quotes.weight
+    weights = weights_of(quotes)
     if quotes.bid is None or quotes.ask is None:
         return weights
     bid, ask = (black_volatility(quotes, p, discount, shift)[0] for p in (quotes.bid, quotes.ask))

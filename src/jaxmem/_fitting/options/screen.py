@@ -114,7 +114,10 @@ def _pairs(quotes: OptionQuotes) -> tuple[np.ndarray, np.ndarray]:
 
 
 def parity_rate(quotes: OptionQuotes) -> float | None:
-    """The rate that put-call parity gives, if European premiums fix it to 0.1% a year."""
+    """The rate that put-call parity gives, if European premiums fix it to 0.1% a year.
+
+    It is the least-squares r in call - put = (future - strike) exp(-r T), by Gauss-Newton steps.
+    """
     quotes = quotes.select(~np.isnan(quotes.price))
     calls, puts = _pairs(quotes)
     if calls.size < 5 or quotes.is_american.any():

@@ -7,15 +7,13 @@ import numpy as np
 
 from jaxmem._fitting.objective import Request, Setup
 from jaxmem._fitting.options.screen import series_of
+from jaxmem._fitting.parameters.defaults import for_options, with_roles
 from jaxmem._market.quotes import OptionQuotes, years
-from jaxmem._models.base import AbstractModel
-from jaxmem._models.carma import CarmaModel
 from jaxmem._models.laws.kou import KouJumps
 from jaxmem._models.model import Model
 from jaxmem._models.parameters.coefficients import Steps
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
-from jaxmem._models.tables.rate import Rate
 from jaxmem._models.tables.season import Season
 
 _SEASONAL = 0.04  # how far at-the-money volatilities must stray from a smooth curve, relatively
@@ -34,8 +32,6 @@ _SEASONAL_LIMITS = {
     "jumps.activity": (0.002, 200.0),
     "jumps.decay_down": (0.3, 100.0),
 }
-_DYNAMICS = ("noise.diffusion", "premium.shock", "premium.reversion", "premium.volatility")
-_KOU = ("jumps.intensity", "jumps.p_up", "jumps.decay_up", "jumps.decay_down")
 
 
 class Term(NamedTuple):
@@ -105,7 +101,8 @@ def _seasonal_setup(model: Model, term: Term, request: Request) -> Setup:
             "premium.volatility": 4 * volatility,
         }
     )
-    free = (*_DYNAMICS, "noise.scale", "jumps.activity", "jumps.p_up", "jumps.decay_down")
+    free = (*with_roles(model, "volatility", "speed"), "noise.scale", "jumps.activity")
+    free = tuple(name for name in free if name not in ("jumps.intensity", "jumps.decay_up"))
     free += tuple(f"season.amplitude[{index}]" for index in range(maturities.size - 1))
     note = (
         "Volatility is seasonal or uneven across expiries, so its level steps, as do the size and "
@@ -115,23 +112,6 @@ def _seasonal_setup(model: Model, term: Term, request: Request) -> Setup:
     return Setup((model,), free, limits=limits, notes=(note,))
 
 
-def _later_steps(model: AbstractModel) -> tuple[str, ...]:
-    """All steps but the first, whose level the diffusion and the intensity already set."""
-    values = model.parameters()
-    names = ("season.amplitude", "noise.scale", "jumps.activity")
-    return tuple(f"{n}[{i}]" for n in names for i in range(1, np.size(values.get(n, 0))))
-
-
-def _free_in(model: AbstractModel, term: Term) -> tuple[str, ...]:
-    """What options can tell of a user's model."""
-    own, terms = model.parameters(), np.unique(term.maturity).size
-    if isinstance(model, CarmaModel):
-        return ("carma.volatility", "premium.ar")[: 1 + (terms > model.carma.ar.size)]
-    names = [name for name in _DYNAMICS[:terms] if np.any(own.get(name, 0))] or ["noise.diffusion"]
-    law = [name for name in own if name.startswith("jumps.") and name != "jumps.activity"]
-    return (*names, *law, *_later_steps(model))
-
-
 def option_setup(term: Term, front: float, request: Request) -> Setup:
     """Starts and free names for these series. `front` is the first future's price."""
     volatility, terms = float(np.median(term.volatility[:3])), np.unique(term.maturity).size
@@ -139,9 +119,10 @@ def option_setup(term: Term, front: float, request: Request) -> Setup:
     jumps = _jumps(volatility, float(np.median(term.expiry))) if smile else None
     if (start := request.start) is not None:
         if request.automatic and isinstance(start, Model) and start.jumps is None and smile:
-            limits = {name: _LIMITS[name] for name in _KOU if name in _LIMITS}
-            return Setup((dataclasses.replace(start, jumps=jumps),), _KOU, limits=limits)
-        return Setup((start,), _free_in(start, term))
+            start = dataclasses.replace(start, jumps=jumps)
+            law = tuple(name for name in for_options(start, terms) if name.startswith("jumps."))
+            return Setup((start,), law, limits={n: _LIMITS[n] for n in law if n in _LIMITS})
+        return Setup((start,), for_options(start, terms))
     premium = Premium(-request.rate, reversion=0.0)
     if terms > 1:
         premium = Premium(-request.rate, shock=-0.7, reversion=0.7, volatility=0.1 * (terms > 3))
@@ -150,13 +131,12 @@ def option_setup(term: Term, front: float, request: Request) -> Setup:
         noise=Noise(diffusion=volatility * (0.85 if smile else 1.0)),
         jumps=jumps,
         premium=premium,
-        rate=Rate(request.rate),
         season=Season(level=np.log(front + (request.shift or 0.0))),
-        shift=None if request.shift is None else np.asarray(request.shift),
+        shift=request.shift,
     )
     if smile and _is_seasonal(term):
         return _seasonal_setup(model, term, request)
     fading = "Too few expiries are quoted to show how volatility falls with maturity"
     assumed = {"premium.shock": fading} | ({"premium.reversion": fading} if terms > 1 else {})
     limits = _LIMITS if request.free is None else {}
-    return Setup((model,), _free_in(model, term), limits=limits, assumed=assumed)
+    return Setup((model,), for_options(model, terms), limits=limits, assumed=assumed)

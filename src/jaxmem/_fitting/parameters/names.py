@@ -4,37 +4,20 @@ import dataclasses
 import difflib
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from jaxmem._errors import InputError
 from jaxmem._fitting.parameters.vector import parameter_of
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.carma import CarmaModel
-from jaxmem._models.kernels.exponential import ExponentialKernel
-from jaxmem._models.kernels.power import PowerKernel
-from jaxmem._models.laws.cgmy import CGMYJumps
-from jaxmem._models.laws.kou import KouJumps
-from jaxmem._models.laws.merton import MertonJumps
-from jaxmem._models.laws.nig import NIGJumps
-from jaxmem._models.laws.variance_gamma import VarianceGammaJumps
-from jaxmem._models.model import Model
+from jaxmem._models.catalogue import named_types
+from jaxmem._models.kernels.base import Kernel
+from jaxmem._models.laws.base import Jumps
 from jaxmem._models.parameters.coefficients import TimeFunction
 
 _NAME = re.compile(r"([A-Za-z_][\w.]*)(?:\[(\d{1,4})\])?")
-
-# Starts for a table that the user frees and the model lacks. The names say which type is meant.
-_TABLES = {
-    "kernel": (PowerKernel(0.3, -0.3), ExponentialKernel(-0.2, np.array([-0.5]), np.array([2.0]))),
-    "jumps": (
-        MertonJumps(2.0, -0.02, 0.1),
-        KouJumps(2.0, 0.5, 12.0, 12.0),
-        VarianceGammaJumps(0.2, 0.2, -0.05),
-        NIGJumps(12.0, -1.0, 0.5),
-        CGMYJumps(0.5, 10.0, 10.0, 0.5),
-    ),
-}
-_TIES = {"premium.reversion": "premium.shock", "premium.memory": "premium.shock"}
+_LONGEST = 183  # harmonics beyond this would vary within a day or two
 
 
 def read_names(names: str | Iterable[str], argument: str) -> tuple[str, ...]:
@@ -52,46 +35,50 @@ def read_names(names: str | Iterable[str], argument: str) -> tuple[str, ...]:
     return found
 
 
+def _typical(kind: type) -> dict[str, Any]:
+    """The typical values that a table declares."""
+    domains = {field.name: field.metadata.get("domain") for field in dataclasses.fields(kind)}
+    return {key: each.typical for key, each in domains.items() if each and each.typical is not None}
+
+
 def with_tables(model: AbstractModel, names: Sequence[str]) -> AbstractModel:
-    """The model with a kernel and with jumps, if it has none and they are among the names."""
-    if not isinstance(model, Model):
-        return model
-    for section, choices in _TABLES.items():
-        wanted = {parameter_of(name) for name in names if name.startswith(f"{section}.")}
-        if wanted and getattr(model, section) is None:
-            table = max(choices, key=lambda t: len(wanted & {name for name, _, _ in t.entries()}))
-            model = dataclasses.replace(model, **{section: table})
+    """The model with a typical kernel and typical jumps, if it has none and they are named.
+
+    The type is that with the most of the names; among equals, the package's own and the simplest.
+    """
+    for family in (Kernel, Jumps):
+        prefix = f"{family.section}."
+        keys = {
+            parameter_of(name.removeprefix(prefix)) for name in names if name.startswith(prefix)
+        }
+        if keys and getattr(model, family.section, ()) is None:
+            ranks = {
+                kind: (len(keys & set(own)), kind.__module__.startswith("jaxmem."), -len(own))
+                for _, kind in sorted(named_types(family).items())
+                if (own := _typical(kind))
+            }
+            best = max(ranks, key=ranks.__getitem__)
+            model = dataclasses.replace(model, **{family.section: best(**_typical(best))})
     return model
-
-
-def _index(name: str) -> int | None:
-    return int(name[name.index("[") + 1 : -1]) if "[" in name else None
 
 
 def with_parameters(model: AbstractModel, names: Sequence[str]) -> AbstractModel:
     """The same model, with a value of its own for each named parameter that is tied or omitted."""
-    fields = {name: getattr(t, key) for t in model.tables() for name, key, _ in t.entries()}
-    domains = model.domains()
     for entry in names:
-        name = parameter_of(entry)
-        if name not in fields:
+        fields = {name: getattr(t, key) for t in model.tables() for name, key, _ in t.entries()}
+        if (name := parameter_of(entry)) not in fields:
             continue
-        own = fields[name]
+        own, domain = fields[name], model.domains()[name]
         if isinstance(own, TimeFunction) or name == "shift":
             cause = "is set by `shift`" if name == "shift" else "is a function; use jm.Steps"
             raise InputError(f"{name} cannot be fitted: it {cause}.")
         if own is None:
-            tie = "carma.ma" if name == "premium.ma" else _TIES.get(name)
-            fields[name] = own = 0.0 if tie is None else fields[tie]
-            model = model.replace({name: own})
-        elif domains[name].kind == "vector" and not name.startswith("kernel."):
-            size = own.size or 1
-            if name.startswith("season."):
-                size = max(size, min(_index(entry) or 0, 182) + 1)
-            elif isinstance(model, CarmaModel):
-                size = own.size or model.carma.ar.size
-            fields[name] = np.pad(own, (0, size - own.size))
-            model = model.replace({name: fields[name]})
+            start = fields[domain.typical] if isinstance(domain.typical, str) else domain.typical
+            model = model.replace({name: 0.0 if start is None else start})
+        elif domain.kind == "vector":
+            wanted = min(int(entry[len(name) + 1 : -1] or 0) + 1, _LONGEST)
+            spare = max(model.least_length(name, wanted) - own.size, 0)
+            model = model.replace({name: np.pad(own, (0, spare))})
     return model
 
 
@@ -110,11 +97,3 @@ def expand(names: Iterable[str], entries: Sequence[str], omitted: Iterable[str] 
             raise InputError(f"There is no {name}: {parameter_of(name)} {has}.")
         found += own
     return found
-
-
-def structural(model: AbstractModel) -> set[str]:
-    """Entries that define the model's form, and are never free: carma.ma from its last 1 on."""
-    if not isinstance(model, CarmaModel):
-        return set()
-    ma = np.asarray(model.carma.ma)
-    return {f"carma.ma[{index}]" for index in range(np.flatnonzero(ma)[-1], ma.size)}

@@ -7,23 +7,31 @@ import numpy as np
 
 from jaxmem._fitting.objective import Columns
 from jaxmem._fitting.optimise.search import Solution
-from jaxmem._fitting.result import Comparison, Estimate
+from jaxmem._fitting.parameters.vector import Layout
+from jaxmem._fitting.result import FILTERED, Comparison, Estimate
 from jaxmem._fitting.uncertainty.covariance import Uncertainty
 from jaxmem._fitting.uncertainty.identification import explain
+from jaxmem._models.base import AbstractModel
 
-_PROVEN_ALPHA = 0.5
 CLEAR_GAIN = 5.0  # below this the likelihood is far from quadratic in the kernel
 
 
-def estimates_of(solution: Solution, found: Uncertainty) -> dict[str, Estimate]:
-    """An estimate for each free entry."""
-    problem, model = solution.problem, solution.values()[0]
-    values = solution.vector[solution.loss.coordinates.places]
-    estimates = {}
-    for index, (entry, value) in enumerate(zip(problem.free, values.tolist(), strict=True)):
-        if found.flat[index]:
+def estimates_of(
+    solution: Solution, found: Uncertainty, model: AbstractModel
+) -> dict[str, Estimate]:
+    """For every entry of the finished model, and each nuisance parameter."""
+    problem, nuisance = solution.problem, solution.values()[1]
+    searched = dict(zip(problem.layout.entries(), solution.vector, strict=True))
+    layout, estimates = Layout.of(model, nuisance), {}
+    for entry, value in zip(
+        layout.entries(), layout.flatten(model, nuisance).tolist(), strict=True
+    ):
+        if entry not in problem.free:
+            note = FILTERED * bool(value != searched.get(entry))
+            estimates[entry] = Estimate(value, np.nan, "fixed", note)
+        elif found.flat[index := problem.free.index(entry)]:
             partners = [problem.free[other] for other in found.partners[index]]
-            note = " ".join(explain(entry, partners, model, problem.objectives))
+            note = explain(entry, partners, model, problem.objectives)
             estimates[entry] = Estimate(value, np.nan, "not_identified", note)
         elif found.at_bound[index]:
             note = "The best fit lies at the end of the range that was searched."
@@ -33,8 +41,8 @@ def estimates_of(solution: Solution, found: Uncertainty) -> dict[str, Estimate]:
     return estimates
 
 
-def parameter_warnings(estimates: Mapping[str, Estimate]) -> list[str]:
-    """One warning for each cause, naming the entries that share it."""
+def parameter_warnings(estimates: Mapping[str, Estimate], model: AbstractModel) -> list[str]:
+    """One warning for each cause, naming the entries that share it; then the tables' caveats."""
     groups = defaultdict(list)
     for entry, (value, _, status, note) in estimates.items():
         if status == "not_identified":
@@ -42,15 +50,8 @@ def parameter_warnings(estimates: Mapping[str, Estimate]) -> list[str]:
         elif status == "at_bound":
             groups["At a bound", note].append(f"{entry} = {value:.4g}")
     found = [f"{what}: {', '.join(names)}. {note}" for (what, note), names in groups.items()]
-    alpha = estimates.get("kernel.alpha")
-    if alpha and alpha.status in ("fitted", "at_bound") and alpha.value >= _PROVEN_ALPHA:
-        found.append(
-            f"kernel.alpha = {alpha.value:.3f} is outside the range, below 1/2, for which the "
-            "paper proves that the pricing measure exists. Prices can still be computed."
-            + " So near 1, the kernel is plain mean reversion."
-            * (alpha.value > 0.98)
-        )
-    return found
+    moved = {name for name, each in estimates.items() if each.status in ("fitted", "at_bound")}
+    return found + [text for t in model.tables() for n, text in t.caveats().items() if n in moved]
 
 
 def memory_warnings(comparison: Comparison | None) -> list[str]:

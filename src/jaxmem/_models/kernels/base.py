@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxmem._errors import InputError
 from jaxmem._models.dynamics import State
-from jaxmem._models.parameters.table import Table
+from jaxmem._models.parameters.table import Role, Table
 
 
 class Realisation(NamedTuple):
@@ -48,6 +48,9 @@ class Kernel(Table):
             )
         start, slopes = 0 * inflow if past is None else past, {"kernel": matrix, "xi": inflow}
         return [State("xi", memory=instant), State("kernel", start, None, slopes, memory=outflow)]
+
+    def usual_role(self, key: str) -> Role:
+        return "memory"
 
     def computed(self) -> Realisation:
         return self.realisation()

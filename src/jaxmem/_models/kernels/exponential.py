@@ -23,9 +23,9 @@ class ExponentialKernel(Kernel):
     type: ClassVar[str] = "exponential"
     strengths: ClassVar[tuple[str, ...]] = ("instant", "weights")
 
-    instant: Floats = parameter()
-    weights: Floats = parameter((), kind="vector")
-    decays: Floats = parameter((), kind="vector", low=0.0)
+    instant: Floats = parameter(typical=-0.2)
+    weights: Floats = parameter((), kind="vector", typical=(-0.5,))
+    decays: Floats = parameter((), kind="vector", low=0.0, typical=(2.0,))
 
     def check_shapes(self) -> None:
         super().check_shapes()

@@ -12,7 +12,7 @@ from jaxmem._models.kernels.base import Kernel, Realisation
 from jaxmem._models.kernels.mittag_leffler import mittag_leffler
 from jaxmem._models.kernels.power_mixture import RATES, mixture
 from jaxmem._models.kernels.resolvent import Resolvent, as_lags
-from jaxmem._models.parameters.table import REQUIRED, Floats, parameter
+from jaxmem._models.parameters.table import REQUIRED, Floats, Link, parameter
 
 
 class PowerKernel(Kernel):
@@ -29,8 +29,8 @@ class PowerKernel(Kernel):
     type: ClassVar[str] = "power"
     strengths: ClassVar[tuple[str, ...]] = ("scale",)
 
-    alpha: Floats = parameter(REQUIRED, low=0.0, high=1.0, strict=True)
-    scale: Floats = parameter()
+    alpha: Floats = parameter(REQUIRED, low=0.0, high=1.0, strict=True, typical=0.3)
+    scale: Floats = parameter(typical=-0.3)
 
     def _strength(self) -> Array:
         return self.scale * jnp.exp(gammaln(1 - self.alpha))
@@ -40,6 +40,20 @@ class PowerKernel(Kernel):
         strength = self._strength()
         decay = jnp.asarray(-np.diag(RATES))
         return Realisation(strength * instant, decay, jnp.ones(len(RATES)), strength * weights)
+
+    def links(self) -> dict[str, Link]:
+        """A fit moves scale Γ(1 - alpha), which stays smooth as alpha tends to 1."""
+        from scipy.special import rgamma  # slow to import, and prices do not need it
+
+        return {"kernel.scale": Link("kernel.alpha", lambda alpha: rgamma(1 - alpha))}
+
+    def caveats(self) -> dict[str, str]:
+        text = (
+            f"kernel.alpha = {self.alpha:.3f} is outside the range, below 1/2, for which the "
+            "paper proves that the pricing measure exists. Prices can still be computed."
+        )
+        text += " So near 1, the kernel is plain mean reversion." * bool(self.alpha > 0.98)
+        return {"kernel.alpha": text} if self.alpha >= 0.5 else {}
 
     def square_integrable(self) -> bool:
         return bool(self.alpha < 0.5 or self.scale == 0)

@@ -30,8 +30,8 @@ class StateSpaceKernel(Kernel):
     strengths: ClassVar[tuple[str, ...]] = ("instant", "outflow")
 
     instant: Floats = parameter()
-    matrix: Floats = parameter((), kind="vector")
-    inflow: Floats = parameter((), kind="vector")
+    matrix: Floats = parameter((), kind="vector", role="fixed")
+    inflow: Floats = parameter((), kind="vector", role="fixed")
     outflow: Floats = parameter((), kind="vector")
 
     def check_shapes(self) -> None:

@@ -32,7 +32,7 @@ class Jumps(Table):
     type: ClassVar[str] = ""  # its name in a model file; empty if it cannot be saved
 
     _: KW_ONLY
-    activity: Timed = parameter(1.0, kind="timed", low=0.0)
+    activity: Timed = parameter(1.0, kind="timed", low=0.0, role="multiplier")
     measure: str = eqx.field(default="tilted", static=True)
 
     def __check_init__(self) -> None:

@@ -25,10 +25,10 @@ class CGMYJumps(Jumps):
 
     type: ClassVar[str] = "cgmy"
 
-    C: Floats = parameter(low=0.0)
-    G: Floats = parameter(low=0.0, strict=True)
-    M: Floats = parameter(low=0.0, strict=True)
-    Y: Floats = parameter(high=2.0, strict=True)
+    C: Floats = parameter(low=0.0, typical=0.5)
+    G: Floats = parameter(low=0.0, strict=True, typical=10.0)
+    M: Floats = parameter(low=0.0, strict=True, typical=10.0)
+    Y: Floats = parameter(high=2.0, strict=True, typical=0.5)
 
     def _one_side(self, decay: Array, w: Array) -> Array:
         """Γ(-Y) ((decay + w)^Y - decay^Y), arranged so that Y = 0 and Y = 1 are not poles.

@@ -24,10 +24,10 @@ class KouJumps(Jumps):
 
     type: ClassVar[str] = "kou"
 
-    intensity: Floats = parameter(low=0.0)
-    p_up: Floats = parameter(low=0.0, high=1.0)
-    decay_up: Floats = parameter(low=0.0, strict=True)
-    decay_down: Floats = parameter(low=0.0, strict=True)
+    intensity: Floats = parameter(low=0.0, typical=2.0)
+    p_up: Floats = parameter(low=0.0, high=1.0, typical=0.5)
+    decay_up: Floats = parameter(low=0.0, strict=True, typical=12.0)
+    decay_down: Floats = parameter(low=0.0, strict=True, typical=12.0)
 
     def exponent(self, w: Array) -> Array:
         up = self.p_up * self.decay_up * inverse(self.decay_up - w)

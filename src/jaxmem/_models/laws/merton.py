@@ -22,9 +22,9 @@ class MertonJumps(Jumps):
 
     type: ClassVar[str] = "merton"
 
-    intensity: Floats = parameter(low=0.0)
-    mean: Floats = parameter()
-    std: Floats = parameter(low=0.0)
+    intensity: Floats = parameter(low=0.0, typical=2.0)
+    mean: Floats = parameter(typical=-0.02)
+    std: Floats = parameter(low=0.0, typical=0.1)
 
     def _log_moment(self, w: Array) -> Array:
         return w * (self.mean + 0.5 * self.std**2 * w)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.parameters.table import Floats, Rule, parameter
+from jaxmem._models.parameters.table import Floats, Link, Rule, parameter
 from jaxmem._numerics.elementary import sqrt
 
 
@@ -25,13 +25,16 @@ class NIGJumps(Jumps):
 
     type: ClassVar[str] = "nig"
 
-    alpha: Floats = parameter(low=0.0, strict=True)
-    beta: Floats = parameter()
-    delta: Floats = parameter(low=0.0)
+    alpha: Floats = parameter(low=0.0, strict=True, typical=12.0)
+    beta: Floats = parameter(typical=-1.0)
+    delta: Floats = parameter(low=0.0, typical=0.5)
 
     def rules(self) -> list[Rule]:
         message = "jumps.beta must lie strictly between -jumps.alpha and jumps.alpha"
         return [Rule(abs(self.beta) < self.alpha, message, self.beta)]
+
+    def links(self) -> dict[str, Link]:
+        return {"jumps.beta": Link("jumps.alpha", lambda alpha: alpha, is_share=True)}
 
     def exponent(self, w: Array) -> Array:
         at_zero = jnp.sqrt(self.alpha**2 - self.beta**2)

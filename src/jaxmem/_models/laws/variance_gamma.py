@@ -25,9 +25,9 @@ class VarianceGammaJumps(Jumps):
 
     type: ClassVar[str] = "variance_gamma"
 
-    sigma: Floats = parameter(low=0.0)
-    nu: Floats = parameter(low=0.0, strict=True)
-    theta: Floats = parameter()
+    sigma: Floats = parameter(low=0.0, typical=0.2)
+    nu: Floats = parameter(low=0.0, strict=True, typical=0.2)
+    theta: Floats = parameter(typical=-0.05)
 
     def exponent(self, w: Array) -> Array:
         return log1p(-self.nu * w * (self.theta + 0.5 * self.sigma**2 * w)) * (-1 / self.nu)

@@ -4,8 +4,8 @@ files, Greeks and calibration all read that declaration."""
 import copy
 import dataclasses
 import math
-from collections.abc import Hashable, Iterator
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, get_args
 
 import equinox as eqx
 import jax
@@ -19,17 +19,21 @@ from jaxmem._numerics.recording import Recording
 # A field takes any number or list and stores an array; a timed one takes steps or a function too.
 Floats = Any
 Timed = Any
+Role = Literal["volatility", "speed", "level", "state", "drift", "memory", "multiplier", "fixed"]
 REQUIRED: Any = dataclasses.MISSING
 _Module = TypeVar("_Module", bound=eqx.Module)
 
 
 class Domain(NamedTuple):
-    """The values that a parameter may take. `strict` excludes the ends of the range."""
+    """What a parameter declares; see `parameter`."""
 
     kind: Literal["number", "timed", "vector"]
     low: float
     high: float
     strict: bool
+    role: Role | None = None
+    typical: Any = None
+    scale: float | None = None
 
     def holds(self, value: Any) -> Any:
         """Whether every entry is finite and in range; works on traced values too."""
@@ -42,6 +46,14 @@ class Domain(NamedTuple):
         limits = [f"{above} {self.low:g}"] * (self.low > -math.inf)
         limits += [f"{below} {self.high:g}"] * (self.high < math.inf)
         return " and ".join(limits) or "finite"
+
+
+class Link(NamedTuple):
+    """A fit searches for a parameter as a multiple of `factor` of its `partner`."""
+
+    partner: str
+    factor: Callable[[Any], Any]  # analytic, and takes complex NumPy arrays
+    is_share: bool = False  # whether the multiple is within ±1; the factor is then the partner
 
 
 class Rule(NamedTuple):
@@ -59,15 +71,58 @@ def parameter(
     low: float = -math.inf,
     high: float = math.inf,
     strict: bool = False,
+    role: Role | None = None,
+    typical: Any = None,
+    scale: float | None = None,
 ) -> Any:
-    """Declare a field of a `Table`. A `timed` one also takes `Steps` or a function of time."""
+    """Declare a parameter of your own law, kernel or `Dynamics`.
+
+    Validation, model files, Greeks and calibration all read this declaration.
+
+    Args:
+        default: The value if none is given. With None the parameter may be omitted.
+        kind: "number"; "vector" for a list; or "timed" for a number, `Steps` or a function of
+            time in years.
+        low, high: The allowed range, for each entry of a list.
+        strict: Whether the range excludes its ends.
+        role: What it moves, which says the data that free it when `calibrate` is given no `free`:
+
+            - "volatility": the size or law of shocks. Options and histories. The usual default.
+            - "speed": how fast a state fades. Curves, options and histories.
+            - "level": only the level of futures. Curves and histories.
+            - "state": a value today, which a history filters. Curves. The default for the
+              `initial` of a `Dynamics`.
+            - "drift": a level or trend that one curve cannot tell from others. Histories.
+            - "memory": the pull of the past. Histories. The default in a kernel.
+            - "multiplier": a positive factor on another parameter. Options free its later steps.
+            - "fixed": free only when named.
+        typical: Where a fit starts it if it is freed and the start lacks it or its whole table.
+            For a parameter that is tied to another while omitted, that one's name (`table.key`).
+        scale: The size of a large change, in its own unit, for a range with no end (default 1)
+            or one included end (default 0.1). A start of a greater size takes its place.
+
+    Example:
+        >>> class Spikes(jm.Jumps):
+        ...     intensity: jax.Array = jm.parameter(low=0.0, typical=4.0)
+        ...     decay: jax.Array = jm.parameter(low=0.0, strict=True, typical=6.0)
+        ...     def exponent(self, w):
+        ...         return self.intensity * w / (self.decay - w)
+        ...     def strip(self):
+        ...         return -np.inf, self.decay
+        >>> float(jm.Model(3.0, jumps=Spikes(2.0, 5.0)).parameters()["jumps.decay"])
+        5.0
+    """
+    if role not in (None, *get_args(Role)):
+        raise InputError(f"role must be one of {', '.join(get_args(Role))}, not {role!r}.")
+    if scale is not None and not 0 < scale < math.inf:
+        raise InputError(f"scale must be a finite number above 0, not {scale!r}.")
 
     def convert(value: Any) -> Any:
         if (value is None and default is None) or is_timed(value):
             return value
         return TimeFunction(value) if callable(value) else frozen(value, "A parameter")
 
-    metadata = {"domain": Domain(kind, low, high, strict)}
+    metadata = {"domain": Domain(kind, low, high, strict, role, typical, scale)}
     return eqx.field(default=default, converter=convert, metadata=metadata)
 
 
@@ -75,6 +130,7 @@ class Table(eqx.Module):
     """A group of parameters, checked on construction unless they are traced."""
 
     section: ClassVar[str]  # the `table` in the name `table.key`
+    moves_spot: ClassVar[bool] = True  # False if only curves and options show it
 
     def __check_init__(self) -> None:
         self.check_shapes()
@@ -118,6 +174,18 @@ class Table(eqx.Module):
     def rules(self) -> list[Rule]:
         """Conditions that tie several fields together."""
         return []
+
+    def usual_role(self, key: str) -> Role:
+        """The role of a parameter that declares none."""
+        return "state" if key == getattr(self, "holder", None) else "volatility"
+
+    def links(self) -> dict[str, Link]:
+        """The parameters that a fit should search for relative to another, by name."""
+        return {}
+
+    def caveats(self) -> dict[str, str]:
+        """A warning for each parameter whose value calls for one, if it was fitted."""
+        return {}
 
     def all_rules(self) -> Iterator[Rule]:
         """Every field's range, then the joint conditions."""

@@ -21,9 +21,9 @@ class Noise(Dynamics):
 
     section: ClassVar[str] = "noise"
 
-    scale: Timed = parameter(1.0, kind="timed", low=0.0, strict=True)
+    scale: Timed = parameter(1.0, kind="timed", low=0.0, strict=True, role="multiplier")
     diffusion: Floats = parameter(low=0.0)
-    drift: Floats = parameter()
+    drift: Floats = parameter(role="drift")
 
     def __check_init__(self) -> None:
         if (scale := self.numbers("scale")) is not None:

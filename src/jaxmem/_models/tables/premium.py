@@ -24,13 +24,14 @@ class Premium(Dynamics):
     """
 
     section: ClassVar[str] = "premium"
+    moves_spot: ClassVar[bool] = False
 
     initial: Floats = parameter()
-    level: Timed = parameter(kind="timed")
+    level: Timed = parameter(kind="timed", role="level")
     shock: Timed = parameter(kind="timed")
-    rate_feedback: Timed = parameter(kind="timed")
-    reversion: Timed = parameter(None, kind="timed")
-    memory: Timed = parameter(None, kind="timed")
+    rate_feedback: Timed = parameter(kind="timed", role="level")
+    reversion: Timed = parameter(None, kind="timed", role="speed", typical="premium.shock")
+    memory: Timed = parameter(None, kind="timed", role="memory", typical="premium.shock")
     volatility: Floats = parameter(low=0.0)
 
     def states(self) -> list[State]:

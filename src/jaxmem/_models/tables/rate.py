@@ -18,11 +18,12 @@ class Rate(Dynamics):
     """
 
     section: ClassVar[str] = "rate"
+    moves_spot: ClassVar[bool] = False
 
-    initial: Floats = parameter()
-    level: Timed = parameter(kind="timed")
-    shock: Timed = parameter(None, kind="timed")
-    reversion: Timed = parameter(kind="timed")
+    initial: Floats = parameter(role="fixed")
+    level: Timed = parameter(kind="timed", role="fixed")
+    shock: Timed = parameter(None, kind="timed", role="fixed")
+    reversion: Timed = parameter(kind="timed", role="fixed")
 
     def __check_init__(self) -> None:
         warn_of_percentages({"rate.initial": self.initial})

@@ -23,11 +23,11 @@ class Season(Table):
 
     section: ClassVar[str] = "season"
 
-    level: Floats = parameter()
-    trend: Floats = parameter()
-    cos: Floats = parameter((), kind="vector")
-    sin: Floats = parameter((), kind="vector")
-    amplitude: Timed = parameter(1.0, kind="timed", low=0.0, strict=True)
+    level: Floats = parameter(role="drift")
+    trend: Floats = parameter(role="drift")
+    cos: Floats = parameter((), kind="vector", role="level")
+    sin: Floats = parameter((), kind="vector", role="level")
+    amplitude: Timed = parameter(1.0, kind="timed", low=0.0, strict=True, role="multiplier")
 
     def __call__(self, t: Any) -> Array:
         """Λ at the times `t`."""
