@@ -117,7 +117,7 @@ class Contract(eqx.Module):
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(x.shape for x in self._terms().values()))
+        return np.broadcast_shapes(*(x.shape for x in type(self)._terms(self).values()))
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

@@ -56,7 +56,7 @@ def run(
     solve is to find the model's transform and invert it, in one compiled program.
     """
     max_error, single, mesh = check(model, contract, *settings)
-    if contract.legs():
+    if type(contract).legs(contract):  # to bind a module's method would slow a short call
         if strict:
             raise_for_terms(contract, model.offset)
         return weighted_sum(

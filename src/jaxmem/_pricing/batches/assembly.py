@@ -25,8 +25,9 @@ def in_book_order(tile: Any, layout: Layout) -> Any:
 
 def collect(solution: Solution, layout: Layout, wanted: tuple[str, ...], limit: float) -> Results:
     """One tile's `wanted` fields of `Priced`, its extra results and its status."""
-    found = {name: getattr(solution.priced, name) for name in wanted} | solution.extra
-    found = jax.tree.map(lambda x: in_book_order(x, layout), found)
+    found = {name: in_book_order(getattr(solution.priced, name), layout) for name in wanted}
+    if solution.extra:
+        found |= jax.tree.map(lambda x: in_book_order(x, layout), solution.extra)
     if solution.worst < limit:
         return found | {"status": np.zeros(layout.place_of.shape, np.int8)}
     priced, valid_model = jax.tree.map(on_host, (solution.priced, solution.valid_model))

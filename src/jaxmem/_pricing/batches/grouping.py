@@ -64,8 +64,8 @@ def group(contract: Contract, shift: Any) -> Book:
     It is known by its contents, so arrays changed in place are safe.
     """
     leaves, structure = jax.tree.flatten(contract)
-    numeric = all(isinstance(x, np.ndarray) and x.dtype.kind in "fb" for x in leaves)
-    if shift is None and numeric and sum(x.size for x in leaves) <= _SMALL_BOOK:
+    sizes = [x.size if type(x) is np.ndarray and x.dtype.kind in "fb" else np.inf for x in leaves]
+    if shift is None and sum(sizes) <= _SMALL_BOOK:
         book = _known_book(structure, *[(x.tobytes(), x.dtype, x.shape) for x in leaves])
         if book is not None:
             return book
