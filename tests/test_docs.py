@@ -9,7 +9,7 @@ import pytest
 import jaxmem as jm
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def examples(page):
@@ -35,5 +35,5 @@ def test_links_lead_to_files(page):
 
 
 def test_the_reference_lists_every_public_name():
-    listed = set(re.findall(r"`jm\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8")))
+    listed = set(re.findall(r"`jm\.(\w+)", (ROOT / "docs/reference/api.md").read_text("utf-8")))
     assert listed == set(jm.__all__)
