@@ -36,6 +36,7 @@ from ._models.dynamics import State as State
 from ._models.history import with_history as with_history
 from ._models.kernels.base import Kernel as Kernel
 from ._models.kernels.exponential import ExponentialKernel as ExponentialKernel
+from ._models.kernels.fractional import FractionalKernel as FractionalKernel
 from ._models.kernels.power import PowerKernel as PowerKernel
 from ._models.kernels.resolvent import resolvent as resolvent
 from ._models.kernels.state_space import StateSpaceKernel as StateSpaceKernel
@@ -49,10 +50,12 @@ from ._models.model import Model as Model
 from ._models.named import black76 as black76
 from ._models.named import gibson_schwartz as gibson_schwartz
 from ._models.named import merton as merton
+from ._models.named import n_factor as n_factor
 from ._models.named import schwartz as schwartz
 from ._models.parameters.coefficients import Steps as Steps
 from ._models.parameters.table import parameter as parameter
 from ._models.tables.curve import Curve as Curve
+from ._models.tables.factors import Factors as Factors
 from ._models.tables.noise import Noise as Noise
 from ._models.tables.premium import Premium as Premium
 from ._models.tables.rate import Rate as Rate

@@ -34,7 +34,11 @@ class LinearSystem:
     drift: OfTime
     noise: OfTime
     driver: Driver
+    premia: Callable[
+        [], Array
+    ]  # the part of `drift` that is a price of each W's risk, as W's drift
     priced: np.ndarray
+    seasonal: bool  # whether `amplitudes` may depend on time
     log_level: OfTime  # also takes an array of times
     amplitudes: OfTime
     weights: Mapping[str, Array]
@@ -43,6 +47,7 @@ class LinearSystem:
     variation: Literal["constant", "stepped", "smooth"]  # how `matrix` depends on time
     knots: Array  # sorted times at which the dynamics of X may jump
     premium_level: Array | float = 0.0
+    spiky: bool = False  # whether the states after the driven ones have rates up to 1e6 a year
 
     def price_weights(self, t: Array) -> Array:
         """The loading of log S on all of X, along a new last axis, at times of any shape."""

@@ -6,13 +6,14 @@ integral over jump sizes. Every cumulant here is right only up to a constant and
 """
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmem._engine.driver import Law
+from jaxmem._engine.driver import Driver, Law
 from jaxmem._numerics.elementary import by_parts
 
 _GAUSS_NODES = (8, 16)  # for rules 0 and 1; later rules are trapezoidal
@@ -111,3 +112,25 @@ class JumpCumulant:
         if self._recurs:
             w = w + self._step_inward(w, scale)
         return lax.stop_gradient(4 * jnp.abs(self._tilt(w, scale, nodes, weights)))
+
+
+def compensator(driver: Driver, is_timed: bool) -> Callable[[Array], Array]:
+    """t -> K_t(1): the drift that a risk-neutral driver takes off its compensated shock.
+
+    It is infinite where exp(Z) has no mean. `is_timed` says whether the scale depends on time.
+    """
+    if driver.law is None:
+        return lambda t: driver.variance(t) / 2
+    jumps = JumpCumulant(driver.law, driver.tilted, len(_GAUSS_NODES))
+
+    def of_jumps(scale: Array) -> Array:
+        ends = jnp.array([0.0, 1.0])
+        values, slopes = jax.jvp(lambda w: jumps(w, scale), (ends,), (jnp.ones(2),))
+        finite = jumps.finite_range(scale)[1] > 1
+        return jnp.where(finite, values[1] - values[0] - slopes[0], jnp.inf)
+
+    steady = None if is_timed else of_jumps(driver.scale(jnp.zeros(())))
+    return lambda t: (
+        driver.variance(t) / 2
+        + driver.activity(t) * (of_jumps(driver.scale(t)) if steady is None else steady)
+    )

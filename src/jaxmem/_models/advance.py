@@ -34,10 +34,16 @@ def _remembered(model: Model, xi: Array, elapsed: Any) -> Array | None:
 def with_clock_moved(model: _Model, elapsed: Any) -> _Model:
     """The same steps, seasons and trends on a clock that starts `elapsed` years later."""
     model = jax.tree.map(lambda node: delayed(node, elapsed), model, is_leaf=is_timed)
-    season = model.season.rephased(elapsed)
+    tables: dict[str, Any] = {
+        each.section: each.rephased(elapsed) for each in model.tables() if each is not model
+    }
     if isinstance(model, CarmaModel):
-        season = replaced(season, level=season.level + model.carma.trend * elapsed)
-    return replaced(model, season=season)
+        season = tables["season"]
+        tables["season"] = replaced(season, level=season.level + model.carma.trend * elapsed)
+    if extras := getattr(model, "extras", ()):
+        tables["extras"] = tuple(tables.pop(each.section) for each in extras)
+    weekday = None if model.weekday is None else model.weekday + 365 * elapsed
+    return replaced(model, weekday=weekday, **tables)
 
 
 def _later(model: _Model, elapsed: Any) -> _Model:
@@ -61,19 +67,21 @@ def advance(
     spot: Any = None,
     rate: Any = None,
     premium: Any = None,
+    factors: Any = None,
     state: Any = None,
 ) -> _Model:
     """The model as of a later date or time `to`, which becomes time 0.
 
-    Seasons and steps keep their place in the calendar. The `spot`, `rate` and `premium` then are
-    today's unless given. The memory takes in a straight path between the two log spots, unless
-    `state` gives its states. For a CARMA model, `state` is X, which sets spot and premium.
+    Seasons and steps keep their place in the calendar. The `spot`, `rate`, `premium` and `factors`
+    then are today's unless given. The memory takes in a straight path between the two values of ξ,
+    unless `state` gives its states. For a CARMA model, `state` is X, which sets spot and premium.
 
     Args:
         model: Any model that is not pinned.
         to: A date, or years from today.
         spot: In the unit of the quotes.
         rate, premium: Decimals a year.
+        factors: Of shape (factors,).
         state: Of shape (states,).
 
     Example:
@@ -92,6 +100,8 @@ def advance(
             "jm.advance(model.unpinned(), ...) and pin the result to the new date's curves."
         )
     later = _later(model, elapsed)
+    if factors is not None:
+        later = later.replace({"factors.initial": factors})
     changes = {"rate.initial": rate}
     if isinstance(later, CarmaModel):
         if spot is not None or premium is not None:

@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
-from jaxmem._market.quotes import as_dates, years
+from jaxmem._market.quotes import DAYS_A_YEAR, as_dates, years
 from jaxmem._models.dynamics import Dynamics
 from jaxmem._models.parameters.coefficients import Steps
 from jaxmem._models.parameters.percentages import warn_of_percentages
@@ -63,6 +63,7 @@ class AbstractModel(Table):
     curve: Curve | None = None
     discount: Curve | None = None
     valuation_date: datetime.date | None = eqx.field(default=None, converter=_as_date, static=True)
+    weekday: Floats = eqx.field(default=None, repr=False)  # at time 0, if `undated` took the date
 
     @abc.abstractmethod
     def system(self, measure: Measure = "Q") -> LinearSystem:
@@ -77,6 +78,16 @@ class AbstractModel(Table):
         """The shift, or 0 without one."""
         return 0.0 if self.shift is None else self.shift
 
+    def log_level(self, t: Any) -> Array:
+        """Λ at the times `t`. A day's term of the week holds from its start."""
+        if self.season.week.size == 0:
+            return self.season(t)
+        today = self.weekday if self.valuation_date is None else self.valuation_date.weekday()
+        if today is None:
+            raise InputError("season.week needs to know the days. Give the model a valuation_date.")
+        days = jnp.floor(today + DAYS_A_YEAR * jnp.asarray(t) + 1e-6).astype(int)
+        return self.season(t) + jnp.asarray(self.season.week)[days % 7]
+
     def check_tables(self, **kinds: Any) -> None:
         """Raise unless the shared fields, and those named here, hold the right kind of object."""
         shared = {"rate": Rate, "season": Season, "curve": Curve | None, "discount": Curve | None}
@@ -87,6 +98,10 @@ class AbstractModel(Table):
 
     def pricing_rules(self) -> list[Rule]:
         """Conditions that prices need and simulation under P does not."""
+        return []
+
+    def density_rules(self) -> list[Rule]:
+        """Conditions for a density of Q under P, beside a Brownian part."""
         return []
 
     def rules(self) -> list[Rule]:
@@ -206,7 +221,12 @@ class AbstractModel(Table):
 
     def undated(self) -> Self:
         """The model without its date, which would otherwise make `jit` compile for each day."""
-        return self if self.valuation_date is None else replaced(self, valuation_date=None)
+        if self.valuation_date is None:
+            return self
+        weekday = (
+            np.asarray(float(self.valuation_date.weekday())) if self.season.week.size else None
+        )
+        return replaced(self, valuation_date=None, weekday=weekday)
 
     def years(self, dates: Any) -> np.ndarray:
         """Dates as ACT/365F years from the valuation date. Numbers pass through as years."""

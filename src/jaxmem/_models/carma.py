@@ -80,7 +80,7 @@ class CarmaModel(AbstractModel):
         carma: The dynamics under P, and the state that sets today's price.
         premium: The risk premium.
         rate: A deterministic short rate.
-        season, shift, valuation_date, curve, discount: As in `Model`.
+        season, shift, valuation_date, weekday, curve, discount: As in `Model`.
     """
 
     carma: Carma
@@ -145,17 +145,16 @@ class CarmaModel(AbstractModel):
         b = self._full(carma.ma).at[-1].set(1.0) if is_q else self._full(carma.ma)
         c = b if premium.ma is None else self._full(premium.ma)
         level = c @ self._full(premium.level)
-        weights = State(
-            "X",
-            price=lambda t: value_at(self.season.amplitude, t) * b,
-            premium=c @ _companion(self._full(premium.ar)),
-        )
+        amplitude = self.season.amplitude
+        price = (lambda t: amplitude(t) * b) if callable(amplitude) else amplitude * b
+        weights = State("X", price=price, premium=c @ _companion(self._full(premium.ar)))
         pricing = Pricing("X", b, level - carma.trend, {"rate": 1.0, "premium": 1.0})
         return assemble(
             [*carma.states(), weights, *self.rate.states()],
             pricing if is_q else None,
+            {},
             driver=Driver(carma.volatility, jnp.ones_like, None, jnp.zeros_like, False, is_q),
-            log_level=lambda t: self.season(t) + carma.trend * t,
+            log_level=lambda t: self.log_level(t) + carma.trend * t,
             knots=knots_in(self.rate),
             premium_level=level,
         )

@@ -88,7 +88,7 @@ def _of_memory(model: Model, days: np.ndarray) -> Iterator[Condition]:
     yield Condition(
         "square-integrable kernel",
         model.kernel is None or model.kernel.square_integrable(),
-        "the proof excludes a Dirac part, and a power kernel with alpha of 1/2 or more.",
+        "the proof excludes a Dirac part, and a power or fractional kernel with alpha of 1/2 or more.",
     )
     yield Condition(
         "bounded coefficients",
@@ -118,6 +118,14 @@ def _of_memory(model: Model, days: np.ndarray) -> Iterator[Condition]:
             model.jumps.measure == "tilted",
             'the paper does not treat jumps.measure = "unchanged".',
         )
+    failed = [rule.message for rule in model.density_rules() if not rule.holds]
+    yield Condition("a density exists", not failed, " ".join(dict.fromkeys(failed)))
+    priced = model.kernel is not None and model.kernel.priced is not None and model.kernel.priced
+    yield Condition(
+        "the paper's states",
+        not (priced or model.factors is not None or model.extras),
+        "the paper has no factors, extras or kernel.priced.",
+    )
     untied = premium.memory is not None and (daily(premium.memory) != daily(premium.shock)).any()
     yield Condition(
         "the paper's premium",

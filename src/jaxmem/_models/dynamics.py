@@ -152,11 +152,14 @@ class _Equations:
         return jnp.vstack(blocks)
 
 
-def assemble(entries: Sequence[State], pricing: Pricing | None, **given: Any) -> LinearSystem:
+def assemble(
+    entries: Sequence[State], pricing: Pricing | None, premia: Mapping[str, Any], **given: Any
+) -> LinearSystem:
     """The system of these entries, under Q if `pricing` is given. The rest is `given`.
 
     The two measures' shocks differ by a drift, dZ(P) = dZ(Q) + gap dt, where the gap is what
     `pricing` asks of its state less what P gives it. Every state takes its `shock` times that gap.
+    `premia` says, by name, what the Brownian motions of Q drift by under P.
     """
     x = _Equations([each for each in entries if each.initial is None or jnp.size(each.initial)])
     shaken = [each for each in x.entries if each.shock is not None or each.noises]
@@ -193,7 +196,9 @@ def assemble(entries: Sequence[State], pricing: Pricing | None, **given: Any) ->
         matrix=matrix,
         drift=drift,
         noise=noise,
+        premia=lambda: jnp.array([premia.get(name, 0.0) for name in noises]),
         priced=priced,
+        seasonal=any(callable(each.price) for each in x.entries),
         amplitudes=lambda t: of("price", t)[priced],
         weights=x.sums,
         unseen=x.indices(e for e in x.entries if e.name not in in_rate and e.name != "kernel"),

@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxmem._engine.driver import Driver
 from jaxmem._engine.system import LinearSystem
+from jaxmem._engine.tilt import compensator
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, Measure
 from jaxmem._models.dynamics import Dynamics, Pricing, State, assemble, price_terms
@@ -19,6 +20,7 @@ from jaxmem._models.kernels.base import Kernel
 from jaxmem._models.laws.base import Jumps
 from jaxmem._models.parameters.coefficients import knots_in, value_at
 from jaxmem._models.parameters.table import REQUIRED, Domain, Floats, Rule, parameter, replaced
+from jaxmem._models.tables.factors import Factors
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
 from jaxmem._numerics.arrays import as_floats, frozen
@@ -50,9 +52,11 @@ class Model(AbstractModel):
         premium: The risk premium ρ, which shapes the futures curve.
         rate: The short rate r.
         season: Λ and v.
+        factors: Further factors of the log price; None for none.
         extras: Tables of your own that add states; see `Dynamics`.
         shift: The model describes price + shift, so prices reach down to -shift.
         valuation_date: The date of time 0, needed only to work with dates.
+        weekday: That of time 0, from 0 for Monday, for a `season.week` without a date.
         memory_state: What the kernel remembers of the time before today; see `with_history`.
         curve, discount: Market curves that the model reprices; see `pin`.
 
@@ -75,6 +79,7 @@ class Model(AbstractModel):
     noise: Noise = eqx.field(default_factory=Noise)
     jumps: Jumps | None = None
     premium: Premium = eqx.field(default_factory=Premium)
+    factors: Factors | None = None
     extras: tuple[Dynamics, ...] = eqx.field(default=(), converter=_as_extras)
     memory_state: Array | None = eqx.field(
         default=None, converter=lambda state: None if state is None else frozen(state)
@@ -83,6 +88,7 @@ class Model(AbstractModel):
     def check_shapes(self) -> None:
         super().check_shapes()
         self.check_tables(kernel=Kernel | None, noise=Noise, jumps=Jumps | None, premium=Premium)
+        self.check_tables(factors=Factors | None)
 
     def rules(self) -> list[Rule]:
         message = "spot must be above 0, or above -shift in a shifted model"
@@ -95,9 +101,34 @@ class Model(AbstractModel):
 
     @property
     def memory_reaches_prices(self) -> bool:
-        """Whether the kernel can enter Q: through an untied premium, a random rate or extras."""
+        """Whether the kernel can enter Q: if priced, or through the premium, the rate or extras."""
         untied = self.premium.memory is not None or self.rate.shock is not None
-        return self.kernel is not None and (untied or bool(self.extras))
+        priced = self.kernel is not None and self.kernel.priced is not None
+        return self.kernel is not None and (priced or untied or bool(self.extras))
+
+    @property
+    def _added(self) -> tuple[Dynamics, ...]:
+        return self.extras if self.factors is None else (self.factors, *self.extras)
+
+    @property
+    def _priced(self) -> Any:
+        return 0.0 if self.kernel is None or self.kernel.priced is None else self.kernel.priced
+
+    def density_rules(self) -> list[Rule]:
+        rough = (
+            "From kernel.alpha = 3/2 on, the memory term is not square integrable, so no density "
+            'exists unless kernel.priced is 1. Simulate with measure="Q".'
+        )
+        rules = []
+        if self.kernel is not None:
+            rules.append(Rule(self.kernel.has_finite_energy() | (self._priced == 1), rough))
+        if self.factors is not None:
+            unhedged = (
+                "factors.drift moves a factor that has no Brownian motion of its own, so no "
+                'density exists. Give it a volatility, or simulate with measure="Q".'
+            )
+            rules += [Rule(x == x, unhedged) for x in self.factors.prices_of_risk().values()]
+        return rules
 
     def kernel_cancels(self) -> bool:
         """Whether the values are those of the paper's pricing case, where no price has a kernel."""
@@ -122,36 +153,64 @@ class Model(AbstractModel):
         return [name for name in super().worth_fitting(names) if not idle.get(name)]
 
     def bumped(self, volatility: Array) -> Self:
-        today = value_at(self.noise.scale, 0.0) * value_at(self.season.amplitude, 0.0)
-        noise = replaced(self.noise, diffusion=self.noise.diffusion + volatility / today)
-        return replaced(self, noise=noise)
+        """With factors, their Brownian loadings and the diffusion all grow in one ratio."""
+        noise, factors = self.noise, self.factors
+        scale, amplitude = value_at(noise.scale, 0.0), value_at(self.season.amplitude, 0.0)
+        change = volatility / (scale * amplitude)
+        if factors is not None:
+            weights = factors.weights(0.0)
+            shared = scale * noise.diffusion * (amplitude + weights @ factors.shock)
+            variance = shared**2 + ((weights @ factors.volatility) ** 2).sum()
+            growth = volatility / jnp.sqrt(jnp.where(variance > 0, variance, 1.0))
+            change = jnp.where(variance > 0, growth * noise.diffusion, change)
+            factors = replaced(factors, volatility=factors.volatility * (1 + growth))
+        noise = replaced(noise, diffusion=noise.diffusion + change)
+        return replaced(self, noise=noise, factors=factors)
 
     def xi(self, price: Any, t: Any) -> Array:
         """The state ξ that gives these spot prices at the times t, with other states as today."""
-        added = [state for table in self.extras for state in table.states()]
+        added = [state for table in self._added for state in table.states()]
         rest = jnp.vectorize(functools.partial(price_terms, added))(t) if added else 0.0
-        log_price = jnp.log(price + self.offset) - self.season(t) - rest
+        log_price = jnp.log(price + self.offset) - self.log_level(t) - rest
         return log_price / value_at(self.season.amplitude, t)
 
     def system(self, measure: Measure = "Q") -> LinearSystem:
-        """The system in ξ, r, ρ, the states of the extras, and the kernel's where they matter."""
+        """The system in ξ, r, ρ, the factors, the extras' states, and the kernel's where they matter."""
         noise, jumps, is_q = self.noise, self.jumps, measure == "Q"
-        tables = (noise, self.rate, self.premium, *self.extras)
+        tables = (noise, self.rate, self.premium, *self._added)
         states = [State("xi", self.xi(self.spot, 0.0), price=self.season.amplitude)]
         states += [state for table in tables for state in table.states()]
-        if self.kernel is not None and (self.memory_reaches_prices or not is_q):
-            states += self.kernel.states(self.memory_state)
         driver = Driver(
             diffusion=noise.diffusion,
             scale=lambda t: value_at(noise.scale, t),
             law=jumps,
             activity=lambda t: value_at(jnp.zeros(()) if jumps is None else jumps.activity, t),
-            tilted=is_q and jumps is not None and jumps.measure == "tilted",
-            risk_neutral=is_q,
+            tilted=jumps is not None and jumps.measure == "tilted",
+            risk_neutral=True,
         )
-        pricing = Pricing("xi", 1.0, 0.0, {"rate": 1.0, "premium": 1.0}) if is_q else None
-        knots = knots_in((tables, jumps))
-        return assemble(states, pricing, driver=driver, log_level=self.season, knots=knots)
+        premia = {}
+        if (factors := self.factors) is not None:
+            growth = compensator(driver, callable(noise.scale))
+            excess = lambda t: growth(t) + value_at(noise.scale, t) * noise.drift  # noqa: E731
+            states.append(factors.real_world(1 - self._priced, excess))
+            if not is_q:
+                states.append(State("factor", drift=factors.drift))
+                premia = factors.prices_of_risk()
+        remembers = self.kernel is not None and (self.memory_reaches_prices or not is_q)
+        if self.kernel is not None and remembers:
+            states += self.kernel.states(self.memory_state)
+        slopes = {"rate": 1.0, "premium": 1.0, "memory": self._priced}
+        return assemble(
+            states,
+            Pricing("xi", 1.0, 0.0, slopes) if is_q else None,
+            premia,
+            driver=driver
+            if is_q
+            else dataclasses.replace(driver, tilted=False, risk_neutral=False),
+            log_level=self.log_level,
+            knots=knots_in((tables, jumps)),
+            spiky=self.kernel is not None and remembers and self.kernel.spiky,
+        )
 
     def in_state(self, state: Array) -> Self:
         system = self.system("P")

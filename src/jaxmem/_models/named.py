@@ -2,14 +2,20 @@
 
 from typing import Any
 
+import numpy as np
+
 from jaxmem._errors import InputError
 from jaxmem._models.laws.merton import MertonJumps
 from jaxmem._models.model import Model
 from jaxmem._models.parameters.percentages import warn_of_percentages
+from jaxmem._models.tables.factors import Factors
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
 from jaxmem._models.tables.rate import Rate
-from jaxmem._numerics.arrays import array_module, is_traced
+from jaxmem._numerics.arrays import array_module, as_floats, is_traced
+
+_VOLATILITIES = "volatility must list one or more numbers of at least 0, the first above 0."
+_CORRELATIONS = "correlation must be symmetric and positive definite, with 1 on its diagonal."
 
 
 def _model(spot: Any, volatility: Any, rate: Any, premium: Premium, **others: Any) -> Model:
@@ -121,3 +127,61 @@ def gibson_schwartz(
         volatility=yield_volatility * (1 - correlation**2) ** 0.5,
     )
     return _model(spot, volatility, rate, premium)
+
+
+def n_factor(
+    spot: Any,
+    volatility: Any,
+    *,
+    reversion: Any,
+    correlation: Any = None,
+    initial: Any = None,
+    drift: Any = None,
+    rate: Any = 0.0,
+) -> Model:
+    """The Gaussian N-factor model: log S = Σ x, where dx = (drift - reversion x) dt + σ dW.
+
+    With a first `reversion` of 0 it is that of Cortazar and Naranjo (2006), and with N = 2 that of
+    Schwartz and Smith (2000). The first factor becomes ξ, and the others the model's `factors`.
+
+    Args:
+        spot: In the unit of the quotes.
+        volatility: σ, of shape (N,), as decimals a year; the first is above 0.
+        reversion: Of shape (N,), a year.
+        correlation: Of the W, of shape (N, N); they are independent by default.
+        initial: The factors after the first, today, of shape (N - 1,); 0 by default.
+        drift: Under Q, of shape (N,), a year: μ* for the first, and -λ for the others.
+        rate: Continuously compounded, as a decimal.
+
+    Example:
+        >>> model = jm.n_factor(80.0, [0.15, 0.3], reversion=[0.0, 1.5], initial=[0.1])
+        >>> print(model.factors.reversion, model.factors.volatility)
+        [1.5] [[0.  0.3]]
+    """
+    warn_of_percentages(locals())
+    volatility = as_floats(volatility, "volatility")
+    count = volatility.size
+    given = {
+        "volatility": (volatility, np.zeros(count)),
+        "reversion": (reversion, np.zeros(count)),
+        "correlation": (correlation, np.eye(count)),
+        "initial": (initial, np.zeros(max(count - 1, 0))),
+        "drift": (drift, np.zeros(count)),
+    }
+    arrays = [usual if x is None else as_floats(x, name) for name, (x, usual) in given.items()]
+    for array, (name, (_, usual)) in zip(arrays, given.items(), strict=True):
+        _require(array.shape == usual.shape, f"{name} must have the shape {usual.shape}.")
+    _, reversion, correlation, initial, drift = arrays
+    _require(count > 0 and (volatility >= 0).all() & (volatility[0] > 0), _VOLATILITIES)
+    xp = array_module((spot, arrays))
+    is_valid = (abs(correlation - correlation.T).max() < 1e-12) & (xp.diag(correlation) == 1).all()
+    _require(is_valid & (xp.linalg.eigvalsh(correlation).min() > 0), _CORRELATIONS)
+    _require(spot > 0, "spot must be above 0.")
+    loadings = volatility[:, None] * xp.linalg.cholesky(correlation)
+    pull = drift[0] - reversion[0] * (xp.log(spot) - initial.sum())
+    premium = Premium(pull + volatility[0] ** 2 / 2 - rate, shock=-reversion[0], reversion=0.0)
+    if count == 1:
+        return _model(spot, volatility[0], rate, premium)
+    own = loadings[1:] * (np.arange(count) > 0)
+    factors = Factors(initial, drift[1:], reversion[1:], loadings[1:, 0] / volatility[0], own)
+    return _model(spot, volatility[0], rate, premium, factors=factors)

@@ -125,6 +125,7 @@ def _drift_gap(
     size = system.initial.size
     shock = _padded(system.noise(t)[:, 0], size)
     gap = _drift_rows(target, random_scale, t, size) - _drift_rows(system, random_scale, t, size)
+    gap = gap.at[: system.driven, -2].add(system.noise(t)[:, 1:] @ system.premia())
     return shock @ gap / (shock @ shock)
 
 
@@ -189,6 +190,7 @@ class _Move:
         rows = jnp.column_stack([drift[:, :size], jnp.zeros((size + 2, 2)), drift[:, size:], noise])
         flow = expm(jnp.pad(rows, ((0, 2 + noise.shape[1]), (0, 0))))[: size + 2]
         self.states, self.inputs = flow[:, :size], flow[:, size + 2 :]
+        self.premia = system.premia() * jnp.sqrt(dt)
         self.root, self.gap_per_shock = jnp.sqrt(dt), self.inputs[-1, 2]
         # The largest share of a source's effect on the price that fades within the step.
         weights = lax.stop_gradient(system.price_weights(t))
@@ -241,6 +243,7 @@ def _step(
         shifted = smooth - moved[:, -1] + their_offset
         log_density += (normal**2 - shifted**2 / their_variance) / 2
         log_density += jnp.log(jnp.sqrt(variance / their_variance) * abs(1 - move.gap_per_shock))
+        log_density -= sum(x * (w + x / 2) for x, w in zip(move.premia, noises, strict=True))
         if target.driver.tilted:
             log_density += jumps.log_tilt - (theirs.number - moments.number)
     after = now._replace(

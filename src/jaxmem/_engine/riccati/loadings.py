@@ -23,6 +23,7 @@ from jaxmem._numerics.arrays import short_sum
 from jaxmem._numerics.matrix_exponential import series_error
 
 _STIFF_DOUBLINGS = 10  # further halvings of the first step that memory states need
+_SPIKY_DOUBLINGS = 8  # and more for those with rates up to 1e6 a year
 
 
 class Loadings(NamedTuple):
@@ -52,7 +53,8 @@ def _terminal(system: LinearSystem) -> Array:
 
 
 def _halvings(system: LinearSystem, resolution: Resolution) -> int:
-    return resolution.doublings + _STIFF_DOUBLINGS * (system.initial.size > system.driven)
+    stiff = _STIFF_DOUBLINGS * (system.initial.size > system.driven)
+    return resolution.doublings + stiff + _SPIKY_DOUBLINGS * system.spiky
 
 
 class SteadyRiccati:

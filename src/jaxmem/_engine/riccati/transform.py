@@ -63,9 +63,12 @@ class Transform:
         )
         speeds = jnp.diagonal(jax.vmap(system.matrix)(jnp.array([0, horizon])), 0, 1, 2)
         remembers = system.initial.size > system.driven
-        self._speed = jnp.abs(speeds[:, : system.driven]).max() + 2 * remembers
+        self._speed = jnp.abs(speeds[:, : system.driven]).max() + (
+            2e4 if system.spiky else 2 * remembers
+        )
         # A power kernel leaves a fractional power in the loadings, which takes more nodes.
-        self._nodes = resolution._replace(order=max(resolution.order, 16 * remembers))
+        order, panels = max(resolution.order, 16 * remembers), resolution.panels + 2 * system.spiky
+        self._nodes = resolution._replace(order=order, panels=panels)
 
     def mesh(self, start: Array | float, end: Array) -> Mesh:
         """Nodes for an integral over [start, end]."""

@@ -11,15 +11,28 @@ from jaxmem._models.carma import CarmaModel
 from jaxmem._models.kernels.base import Kernel
 from jaxmem._models.model import Model
 
-FORMAT = 1
+FORMAT = 2
 MODELS: dict[str, type[AbstractModel]] = {"memory": Model, "carma": CarmaModel}
 MEMORY_STATE = "memory_state"
 RATE = "rate.initial"
+_NO_KEYS = ("extras", "weekday")
+
+
+def newer_keys(model: AbstractModel) -> list[str]:
+    """Return what the model has that format 1 cannot hold."""
+    kernel = getattr(model, "kernel", None)
+    used = {
+        "[factors]": getattr(model, "factors", None) is not None,
+        "season.week": model.season.week.size > 0,
+        "kernel.priced": kernel is not None and kernel.priced is not None,
+        "the fractional kernel": kernel is not None and kernel.type == "fractional",
+    }
+    return [name for name, is_used in used.items() if is_used]
 
 
 def keys_of(cls: typing.Any) -> list[dataclasses.Field]:
     """Return the fields that are keys of a file. Each of the extras is a table of its own."""
-    return [field for field in dataclasses.fields(cls) if field.name != "extras"]
+    return [field for field in dataclasses.fields(cls) if field.name not in _NO_KEYS]
 
 
 def table_class(field: dataclasses.Field) -> type[eqx.Module] | None:

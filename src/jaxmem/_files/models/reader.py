@@ -19,6 +19,7 @@ from jaxmem._files.models.format import (
     RATE,
     decay_rates,
     keys_of,
+    newer_keys,
     table_class,
 )
 from jaxmem._files.rates import read_rate
@@ -82,8 +83,8 @@ def _model(document: dict[str, Any]) -> AbstractModel:
             f"The file has format {version:g}, but this release of jaxmem reads up to format "
             f"{FORMAT}. Upgrade jaxmem."
         )
-    if version != FORMAT:
-        raise InputError(f"format must be {FORMAT}, not {version:g}.")
+    if version not in (1, FORMAT):
+        raise InputError(f"format must be 1 or {FORMAT}, not {version:g}.")
     cls = _choice(document.pop("model", "memory"), MODELS, "model")
     memory = document.pop(MEMORY_STATE, None) if cls is Model else None
     if "carma" in document and cls is Model:
@@ -92,6 +93,8 @@ def _model(document: dict[str, Any]) -> AbstractModel:
     extras = [_build(known[key], document.pop(key), key) for key in [*document] if key in known]
     model = _build(cls, document, "", also=("format", "model", *known))
     model = dataclasses.replace(model, extras=extras) if extras else model
+    if version == 1 and (newer := newer_keys(model)):
+        raise InputError(f"Format 1 has no {newer[0]}. Write `format = 2` at the top of the file.")
     return model if memory is None else _with_memory(model, memory)
 
 
@@ -131,6 +134,12 @@ def _value(field: dataclasses.Field, value: Any, name: str) -> Any:
             return _build(Steps, value, name)
         except InputError as error:
             raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
+    if isinstance(value, list) and value and all(isinstance(row, list) for row in value):
+        if len({len(row) for row in value}) > 1:
+            raise InputError(f"The rows of {name} differ in length. Fill them up with 0.")
+        return np.array(
+            [[_number(entry, f"Each entry of {name}") for entry in row] for row in value]
+        )
     if isinstance(value, list):
         return np.array([_number(entry, f"Each entry of {name}") for entry in value])
     return _number(value, name)

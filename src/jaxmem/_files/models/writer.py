@@ -16,6 +16,7 @@ from jaxmem._files.models.format import (
     RATE,
     decay_rates,
     keys_of,
+    newer_keys,
     table_class,
 )
 from jaxmem._files.rates import written_rate
@@ -52,21 +53,30 @@ def model_text(model: AbstractModel) -> str:
             "or a jm.CarmaModel."
         )
     model.check("P")
-    document = {"format": FORMAT, "model": names[type(model)], **_table(model, "")}
+    if model.season.week.size and model.valuation_date is None:
+        raise InputError("A file with season.week needs a valuation_date. Give the model one.")
+    kernel = getattr(model, "kernel", None)
+    if kernel is not None and kernel.priced == 0:  # It is the default, which format 1 can hold.
+        model = model.replace({"kernel.priced": None})
+    document = {
+        "format": FORMAT if newer_keys(model) else 1,
+        "model": names[type(model)],
+        **_table(model, ""),
+    }
     document |= {x.section: _table(x, f"{x.section}.") for x in getattr(model, "extras", ())}
-    state, kernel = document.pop(MEMORY_STATE, None), getattr(model, "kernel", None)
+    state = document.pop(MEMORY_STATE, None)
     if state is not None and kernel is not None:
         document[MEMORY_STATE] = {"values": state, "decays": decay_rates(kernel).tolist()}
-    return re.sub(r"= \[\n([^\]]*),\n\]", _compact_list, tomli_w.dumps(document))
+    return re.sub(r"\[\n([^\[\]]*),\n *\]", _compact_list, tomli_w.dumps(document))
 
 
 def _compact_list(match: re.Match[str]) -> str:
     """The TOML library gives each number its own line, which buries the parameters."""
     entries = " ".join(match[1].split())
     if len(entries) < 70:
-        return f"= [{entries}]"
+        return f"[{entries}]"
     lines = textwrap.wrap(entries, 96, break_on_hyphens=False)
-    return "= [\n" + "".join(f"    {line}\n" for line in lines) + "]"
+    return "[\n" + "".join(f"    {line}\n" for line in lines) + "]"
 
 
 def _table(module: Any, prefix: str) -> dict[str, Any]:

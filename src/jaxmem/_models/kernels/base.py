@@ -1,13 +1,14 @@
 """What a memory kernel must supply."""
 
 import abc
+from dataclasses import KW_ONLY
 from typing import ClassVar, NamedTuple
 
 from jax import Array
 
 from jaxmem._errors import InputError
 from jaxmem._models.dynamics import State
-from jaxmem._models.parameters.table import Role, Table
+from jaxmem._models.parameters.table import Floats, Role, Table, parameter
 
 
 class Realisation(NamedTuple):
@@ -28,11 +29,21 @@ class Kernel(Table):
     Lags are in years, and a negative kernel pulls the log price back to its seasonal level. For a
     kernel of your own, subclass it: declare each parameter with `jm.parameter`, and define
     `realisation`, most simply by that of a `StateSpaceKernel`.
+
+    Attributes:
+        priced: θ, the share of the memory term that stays in the drift under Q. Omitted, it is 0, as
+            in the paper. With 1, the volatility of futures falls with maturity as the response H does.
     """
 
     section: ClassVar[str] = "kernel"
     type: ClassVar[str] = ""  # its name in a model file; empty if it cannot be saved
     strengths: ClassVar[tuple[str, ...]] = ()  # the parameters that, all at 0, make M vanish
+    spiky: ClassVar[bool] = (
+        False  # whether a shock may fade within minutes, which takes finer grids
+    )
+
+    _: KW_ONLY
+    priced: Floats = parameter(None)
 
     @abc.abstractmethod
     def realisation(self) -> Realisation:
@@ -54,6 +65,10 @@ class Kernel(Table):
 
     def computed(self) -> Realisation:
         return self.realisation()
+
+    def has_finite_energy(self) -> Floats:
+        """Whether m is square integrable along a path, as a change of measure in it needs."""
+        return True
 
     def square_integrable(self) -> bool:
         """Whether M is square integrable near 0, as the paper's proof that Q exists assumes."""

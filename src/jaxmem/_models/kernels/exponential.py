@@ -18,6 +18,7 @@ class ExponentialKernel(Kernel):
         instant: A year.
         weights: Of shape (terms,), a year squared.
         decays: Of shape (terms,), a year; at least 0.
+        priced: A keyword that every kernel takes; see `Kernel`.
     """
 
     type: ClassVar[str] = "exponential"

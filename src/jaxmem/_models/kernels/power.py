@@ -24,6 +24,7 @@ class PowerKernel(Kernel):
     Attributes:
         alpha: The smaller, the longer the memory and the more a shock overshoots.
         scale: For lags s in years; 0 is no memory.
+        priced: A keyword that every kernel takes; see `Kernel`.
     """
 
     type: ClassVar[str] = "power"

@@ -31,15 +31,27 @@ _CORNER = 30.0  # frequencies above this barely reach the resolvent, and count f
 _DEGREE = 24
 
 
-def _fit_remainder(alpha: float) -> np.ndarray:
-    z = _ABSCISSA * (1 + 1j * np.sinh(np.linspace(0, np.arcsinh(1e5 / _ABSCISSA), 160)))
-    remainder = (z ** (alpha - 1) - alpha - (1 - alpha) / z) / (alpha * (1 - alpha))
-    importance = np.abs(z) ** (1 - alpha) / (1 + np.abs(z) / _CORNER) ** 2.5
-    poles = np.column_stack([np.ones_like(z), 1 / (z[:, None] + np.array(RATES))])
-    design, target = poles * importance[:, None], remainder * importance
+def line_to(top: float, count: int) -> np.ndarray:
+    """Points on the vertical line, spaced evenly in log frequency up to `top`."""
+    return _ABSCISSA * (1 + 1j * np.sinh(np.linspace(0, np.arcsinh(top / _ABSCISSA), count)))
+
+
+def fitted_weights(
+    z: np.ndarray, terms: np.ndarray, target: np.ndarray, alpha: float, fading: float
+) -> np.ndarray:
+    """Real weights of the `terms`, for the least error in `target` relative to z**(alpha - 1)."""
+    importance = np.abs(z) ** (1 - alpha) / (1 + np.abs(z) / _CORNER) ** fading
+    design, target = terms * importance[:, None], target * importance
     design = np.concatenate([design.real, design.imag])
     norms = np.linalg.norm(design, axis=0)
     return np.linalg.lstsq(design / norms, np.concatenate([target.real, target.imag]))[0] / norms
+
+
+def _fit_remainder(alpha: float) -> np.ndarray:
+    z = line_to(1e5, 160)
+    remainder = (z ** (alpha - 1) - alpha - (1 - alpha) / z) / (alpha * (1 - alpha))
+    poles = np.column_stack([np.ones_like(z), 1 / (z[:, None] + np.array(RATES))])
+    return fitted_weights(z, poles, remainder, alpha, 2.5)
 
 
 @functools.cache

@@ -24,6 +24,7 @@ class StateSpaceKernel(Kernel):
         instant: The Dirac weight, a year.
         matrix: Of shape (states * states,), a year.
         inflow, outflow: Of shape (states,).
+        priced: A keyword that every kernel takes; see `Kernel`.
     """
 
     type: ClassVar[str] = "state_space"

@@ -5,7 +5,7 @@ import copy
 import dataclasses
 import math
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, get_args
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar, get_args
 
 import equinox as eqx
 import jax
@@ -27,7 +27,7 @@ _Module = TypeVar("_Module", bound=eqx.Module)
 class Domain(NamedTuple):
     """What a parameter declares; see `parameter`."""
 
-    kind: Literal["number", "timed", "vector"]
+    kind: Literal["number", "timed", "vector", "matrix"]
     low: float
     high: float
     strict: bool
@@ -67,7 +67,7 @@ class Rule(NamedTuple):
 def parameter(
     default: Any = 0.0,
     *,
-    kind: Literal["number", "timed", "vector"] = "number",
+    kind: Literal["number", "timed", "vector", "matrix"] = "number",
     low: float = -math.inf,
     high: float = math.inf,
     strict: bool = False,
@@ -161,7 +161,9 @@ class Table(eqx.Module):
                 continue
             if domain.kind == "vector" and np.ndim(value) != 1:
                 raise InputError(f"{name} must be a list of numbers, such as [0.1, 0.2].")
-            if domain.kind != "vector" and np.ndim(value) != 0:
+            if domain.kind == "matrix" and np.ndim(value) != 2:
+                raise InputError(f"{name} must be a list of rows, such as [[0.0, 0.2]].")
+            if domain.kind in ("number", "timed") and np.ndim(value) != 0:
                 raise InputError(
                     f"{name} must be one number, not an array of shape {np.shape(value)}. "
                     "For many scenarios, build the model inside jax.vmap."
@@ -170,6 +172,10 @@ class Table(eqx.Module):
     def computed(self) -> Any:
         """A sample of all that a user's subclass may compute in its own way, for `methods_of`."""
         return None
+
+    def rephased(self, elapsed: Any) -> Self:
+        """The table on a clock that starts `elapsed` years later, apart from timed parameters."""
+        return self
 
     def rules(self) -> list[Rule]:
         """Conditions that tie several fields together."""
