@@ -18,6 +18,7 @@ from jaxmem._files.models.reader import load_model
 from jaxmem._files.quotes.reader import read_quotes
 from jaxmem._files.rates import read_rate
 from jaxmem._fitting.fit import fit
+from jaxmem._fitting.history.choice.form import read_form
 from jaxmem._fitting.objective import Request
 from jaxmem._fitting.optimise.search import Effort
 from jaxmem._fitting.options.screen import parity_rate
@@ -97,6 +98,7 @@ def calibrate(
     start: AbstractModel | str | os.PathLike[str] | None = None,
     free: str | Iterable[str] | None = None,
     fix: str | Iterable[str] | Mapping[str, Any] | None = None,
+    form: Mapping[str, int | bool] | None = None,
     rate: float | str | None = None,
     drop_nonpositive: bool = False,
     shift: float | None = None,
@@ -120,6 +122,8 @@ def calibrate(
             tied or omitted parameter gives it a value of its own. By default, those whose role
             suits the data; see `parameter`.
         fix: Parameters to hold: names, or values by name, as in `{"noise.diffusion": 0.5}`.
+        form: For a history, the choices to make in its place: any of `factors`, `seasonal`,
+            `harmonics`, `weekdays`, `memory` and `jumps`, as in `{"factors": 3, "memory": False}`.
         rate: The short rate, a continuously compounded decimal a year or a text such as "4%".
             By default the start's, or what put-call parity gives, or else 0.
         drop_nonpositive: Leave out zero and negative prices, which are refused otherwise.
@@ -157,7 +161,7 @@ def calibrate(
     if (held_rate := fixed.get("rate.initial")) is not None:
         rate = held_rate
     short_rate, assumed = _rate(rate, model, data)
-    request = Request(None, data.date, short_rate, shift, names)
+    request = Request(None, data.date, short_rate, shift, names, form=read_form(form))
     if model is not None:
         model = model if rate is None else model.unpinned()
         request = request._replace(start=conformed(on_date(model, data.date), request))

@@ -15,6 +15,8 @@ from jaxmem._files.fit_file import fit_json, parameters_of, residual_table
 from jaxmem._files.models.writer import model_text
 from jaxmem._files.tables.csv_output import to_csv
 from jaxmem._files.writing import PathLike, write_folder
+from jaxmem._fitting.history.choice.form import Choice, Memory
+from jaxmem._fitting.history.memory import memory_of
 from jaxmem._fitting.optimise.search import Solution
 from jaxmem._fitting.result import Comparison, Estimate, Result
 from jaxmem._fitting.uncertainty.covariance import Uncertainty
@@ -93,15 +95,32 @@ class Fit:
     @property
     def states(self) -> pd.DataFrame | None:
         """The filtered states of a history, by date."""
-        if (states := self._result.states) is None:
+        if self._result.history is None:
             return None
+        states = self._result.history.states
         return pd.DataFrame(states.series, index=pd.Index(states.dates, name="date"))
 
     @property
     def volatilities(self) -> pd.DataFrame | None:
         """For a history, the model's and the realised volatility of futures, by maturity."""
-        found = self._result.volatilities
-        return None if found is None else pd.DataFrame(found._asdict())
+        found = self._result.history and self._result.history.volatilities
+        return pd.DataFrame(found._asdict()) if found else None
+
+    @property
+    def spreads(self) -> pd.DataFrame | None:
+        """For a history, the same for the log ratio of the `near`-th and the `far`-th future."""
+        found = self._result.history and self._result.history.spreads
+        return pd.DataFrame(found) if found else None
+
+    @property
+    def choice(self) -> Choice | None:
+        """The `form` that a history's fit chose, its `margins`, and errors on `later` dates."""
+        return self._result.history.choice if self._result.history else None
+
+    @property
+    def memory(self) -> Memory | None:
+        """A history's best candidate with memory: `alpha`, `std_error`, `scale` and `kept`."""
+        return memory_of(self._result)
 
     @property
     def without_memory(self) -> Comparison | None:
@@ -146,9 +165,9 @@ class Fit:
             raise InputError("The book is empty. Give one or more (contract, quantity) pairs.")
         if not self.converged:
             raise InputError("Sensitivities hold only at a minimum, and this fit did not converge.")
-        if self._result.states is not None:
+        if self._result.history is not None:
             message = (
-                "These sensitivities hold the history's error weights and realised volatilities. "
+                "These sensitivities hold the history's form, error weights and Itô term. "
                 "A new fit estimates those again, and so moves by a different amount."
             )
             warnings.warn(message, JaxmemWarning, stacklevel=2)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxmem._fitting.history.choice.form import Choice
+from jaxmem._fitting.history.memory import memory_of
 from jaxmem._fitting.parameters.vector import parameter_of
 from jaxmem._fitting.quotes.rows import stacked
 from jaxmem._fitting.result import Estimate, Result
@@ -24,13 +26,14 @@ def _by_parameter(result: Result) -> dict[str, list[Estimate]]:
 def parameters_of(result: Result) -> dict[str, Estimate]:
     """An estimate for each parameter, with arrays for a list."""
 
-    def joined(entries: list[Estimate]) -> Estimate:
+    def joined(name: str, entries: list[Estimate]) -> Estimate:
         values, errors, statuses, notes = zip(*entries, strict=True)
         status = min(statuses, key=_STATUSES.index)
-        return Estimate(np.array(values), np.array(errors), status, notes[statuses.index(status)])
+        values, errors = np.reshape([values, errors], (2, *result.model.parameters()[name].shape))
+        return Estimate(values, errors, status, notes[statuses.index(status)])
 
     lists = _by_parameter(result)
-    return {name: result.estimates.get(name) or joined(lists[name]) for name in lists}
+    return {name: result.estimates.get(name) or joined(name, lists[name]) for name in lists}
 
 
 def _plain(value: Any) -> Any:
@@ -42,6 +45,16 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if np.isfinite(value) else None
     return value
+
+
+def _choice(choice: Choice) -> dict[str, Any]:
+    return {
+        "form": choice.form._asdict(),
+        "given": choice.given,
+        "first_later": str(choice.first_later),
+        "margins": [each._asdict() for each in choice.margins],
+        "later": [each._asdict() for each in choice.later],
+    }
 
 
 def fit_json(result: Result) -> str:
@@ -63,6 +76,8 @@ def fit_json(result: Result) -> str:
         "warnings": result.warnings,
         "notes": result.notes,
         "without_memory": None if plain is None else plain._asdict(),
+        "memory": (memory := memory_of(result)) and memory._asdict(),
+        "choice": result.history and result.history.choice and _choice(result.history.choice),
         "correlation": {"names": result.correlated, "matrix": result.correlation},
     }
     return json.dumps(_plain(document), indent=2, allow_nan=False) + "\n"

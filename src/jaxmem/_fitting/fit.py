@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from jaxmem._errors import InputError
+from jaxmem._fitting.history.memory import with_memory_reported
 from jaxmem._fitting.objective import Findings, Request
 from jaxmem._fitting.optimise import blame
 from jaxmem._fitting.optimise.least_squares import rmse
 from jaxmem._fitting.optimise.search import Effort, Solution, UnpriceableStart, assess, pose, search
+from jaxmem._fitting.optimise.settling import settle
+from jaxmem._fitting.parameters.vector import parameter_of
 from jaxmem._fitting.quotes.checking import Data
 from jaxmem._fitting.quotes.rows import stacked
-from jaxmem._fitting.result import FILTERED, Comparison, Result
+from jaxmem._fitting.result import FILTERED, Comparison, Estimate, Result
 from jaxmem._fitting.setup import joint_setup, objectives_for
 from jaxmem._fitting.uncertainty import verdicts
 from jaxmem._fitting.uncertainty.covariance import Uncertainty
@@ -62,7 +65,8 @@ def _metrics(findings: Sequence[Findings]) -> dict[str, float]:
 def _compare(solution: Solution, effort: Effort) -> tuple[Solution, Comparison | None]:
     """The fit without memory, if the kernel is free and matters; and the better fit with it."""
     problem = solution.problem.without_memory(solution.vector)
-    if not any(name.startswith("kernel.") for name in solution.problem.free):
+    dropped = {*solution.problem.free} - {*problem.free}
+    if not any(name.startswith("kernel.") for name in dropped):
         return solution, None
     scores = solution.loss.scores(problem.starts[0])
     if abs(sum(float(score.loss) for _, score in scores) - solution.descent.point.loss) < 1e-6:
@@ -92,15 +96,16 @@ def fit(
     compare: bool,
 ) -> tuple[Result, Solution, Uncertainty]:
     """Fit the data. `assumed` gives the reason for each value of the request that was chosen."""
-    objectives = objectives_for(data, request, robust)
+    objectives = objectives_for(data, request._replace(fix=fix), effort, robust)
     # Options shape the start before a curve does, but after a history.
     setup = joint_setup(objectives if data.is_history else objectives[::-1], request)
     free = setup.free if request.free is None else request.free
     problem = pose(objectives, setup, free, fix)
     held = {name: value for name, value in fix.items() if value is not None}
     given = {} if request.start is None else request.start.parameters()
+    derived = None if {*setup.assumed} & {*fix} else setup.derived
     try:
-        solution = _checked(search(problem, effort), effort)
+        solution = _checked(settle(problem, effort, derived), effort)
     except UnpriceableStart as error:
         if (message := blame.unpriceable(problem, held, given)) is None:
             raise
@@ -110,6 +115,9 @@ def fit(
     findings = _finish(solution)
     model = findings[-1].model
     estimates = verdicts.estimates_of(solution, found, model)
+    for name, error in setup.std_errors.items():
+        if name not in fix and parameter_of(name) not in fix:
+            estimates[name] = Estimate(estimates[name].value, float(error), "fitted")
     assumed = {
         name: reason
         for reasons in (assumed, setup.assumed)
@@ -144,8 +152,7 @@ def fit(
         assumed=assumed,
         notes=tuple(note for each in (setup, *findings) for note in each.notes),
         warnings=tuple(dict.fromkeys(warnings)),
-        states=next(filter(None, (each.states for each in findings)), None),
-        volatilities=next(filter(None, (each.volatilities for each in findings)), None),
+        history=findings[0].history,
         without_memory=comparison,
     )
-    return result, solution, found
+    return with_memory_reported(result), solution, found

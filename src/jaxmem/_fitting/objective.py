@@ -14,7 +14,7 @@ quotes have been checked: every price + shift is above 0.
 
 import abc
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -39,6 +39,8 @@ class Request(NamedTuple):
     shift: float | None
     free: tuple[str, ...] | None  # as the user named them; None for the defaults
     automatic: bool = False  # whether `start` came from another objective, not from the user
+    fix: Values = {}  # the names to hold, with their values or None
+    form: Values = {}  # the choices of a history's form that the user made
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,9 @@ class Setup:
         assumed: Parameters that the data do not set and whose values the objective chose, each
             with the reason. The user is told of those that end up not free.
         notes: Other conventions that the user should know of.
+        fixed: Names that stay at their starts.
+        std_errors: For those of them that were estimated beforehand, by another method.
+        derived: Gives the values that follow from the others, for names that are not free.
     """
 
     starts: tuple[AbstractModel, ...]
@@ -66,6 +71,9 @@ class Setup:
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     assumed: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    fixed: tuple[str, ...] = ()
+    std_errors: Mapping[str, float] = field(default_factory=dict)
+    derived: Callable[[AbstractModel], Values] | None = None
 
 
 class Score(NamedTuple):
@@ -78,6 +86,7 @@ class Score(NamedTuple):
     loss: Array
     residuals: Array | np.ndarray = np.zeros(0)
     weights: Array | np.ndarray = np.zeros(0)
+    terms: Any = None  # for the objective's own use
 
 
 class States(NamedTuple):
@@ -93,6 +102,16 @@ class Volatilities(NamedTuple):
     maturity: np.ndarray
     model: np.ndarray
     realised: np.ndarray
+
+
+class History(NamedTuple):
+    """What a fit to a history reports beside its errors."""
+
+    states: States
+    volatilities: Volatilities | None
+    spreads: Columns  # "near" and "far" by rank, and the "model" and "realised" volatility
+    loadings: Columns  # "maturity", and the loading of a log future on each state
+    choice: Any  # a `Choice`, if the fit chose its form
 
 
 @dataclass(frozen=True)
@@ -118,8 +137,7 @@ class Findings:
     set_aside: Columns = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    states: States | None = None
-    volatilities: Volatilities | None = None
+    history: History | None = None
     reliable: bool = True
 
 
@@ -155,6 +173,14 @@ class Objective(eqx.Module):
     def refined(self) -> "Objective | None":
         """The same loss on a finer grid, to go on with if the result was not `reliable`."""
         return None
+
+    def renewed(self, score: Score, model: AbstractModel) -> "Objective | None":
+        """The loss with the terms that it holds taken from this score; None if it holds none."""
+        return None
+
+    def blocks(self) -> list["Objective"]:
+        """Parts that add up to the loss, and whose errors are nearly independent, if it has any."""
+        return []
 
     @abc.abstractmethod
     def market(self) -> Columns:

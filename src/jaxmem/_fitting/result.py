@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from jaxmem._fitting.objective import Columns, States, Volatilities
+from jaxmem._fitting.objective import Columns, History
 from jaxmem._models.base import AbstractModel
 
 Status = Literal["fitted", "fixed", "at_bound", "not_identified"]
@@ -52,7 +52,6 @@ class Result:
     assumed: Mapping[str, str]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    states: States | None
-    volatilities: Volatilities | None
+    history: History | None
     without_memory: Comparison | None
     sources: tuple[str, ...] = ()

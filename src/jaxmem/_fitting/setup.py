@@ -8,9 +8,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmem._errors import InputError
 from jaxmem._fitting.curve.objective import curve_objective
-from jaxmem._fitting.history import history_objective
+from jaxmem._fitting.history.posing import history_objective
 from jaxmem._fitting.objective import Objective, Request, Setup
+from jaxmem._fitting.optimise.search import Effort
 from jaxmem._fitting.options.objective import futures_of, option_objective
 from jaxmem._fitting.quotes.checking import Data
 from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, SpotQuotes
@@ -33,7 +35,7 @@ def conformed(model: AbstractModel, request: Request) -> AbstractModel:
     return dataclasses.replace(model, rate=rate, shift=request.shift, valuation_date=request.date)
 
 
-def objectives_for(data: Data, request: Request, robust: bool) -> list[Objective]:
+def objectives_for(data: Data, request: Request, effort: Effort, robust: bool) -> list[Objective]:
     """The objectives, in the order in which they finish: options last, as they pin the model."""
     prices: tuple[Any, ...] = data.prices
     objectives: list[Objective] = []
@@ -43,7 +45,11 @@ def objectives_for(data: Data, request: Request, robust: bool) -> list[Objective
     if data.is_history:
         if data.options is not None and all((q.date < data.options.date[0]).all() for q in prices):
             prices += (futures_of(data.options),)
-        objectives.append(history_objective(prices, request.start, request.shift or 0.0))
+        objectives.append(history_objective(prices, request, effort))
+    elif request.form:
+        raise InputError(
+            "A form is chosen only for a history. Give quotes of many dates, or no `form`."
+        )
     elif prices:
         objectives.append(curve_objective(prices, request.shift or 0.0, robust))
     if data.options is not None:
@@ -67,4 +73,7 @@ def joint_setup(objectives: Sequence[Objective], request: Request) -> Setup:
         limits={name: value for each in setups for name, value in each.limits.items()},
         assumed={name: value for each in setups for name, value in each.assumed.items()},
         notes=tuple(note for each in setups for note in each.notes),
+        fixed=tuple(name for each in setups for name in each.fixed),
+        std_errors=setups[0].std_errors,
+        derived=setups[0].derived,
     )

@@ -26,3 +26,9 @@ def period_rule(length: int, count: int, *, whole_days: bool = False) -> tuple[N
     days = np.unique(np.rint(times).astype(int))
     basis = legendre.legvander(np.linspace(-1, 1, length), days.size - 1)
     return days.astype(float), np.linalg.solve(basis[days].T, basis.mean(0)).astype(float)
+
+
+def weekday_shares(first: np.ndarray, last: np.ndarray) -> Numbers:
+    """The share of each period's days that are Mondays, Tuesdays and so on, along a last axis."""
+    start, end = (days.astype(np.int64)[..., None] + 3 for days in (first, last))  # 0 is a Monday
+    return ((end - np.arange(7)) // 7 - (start - 1 - np.arange(7)) // 7) / (end - start + 1)

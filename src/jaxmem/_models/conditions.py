@@ -88,7 +88,7 @@ def _of_memory(model: Model, days: np.ndarray) -> Iterator[Condition]:
     yield Condition(
         "square-integrable kernel",
         model.kernel is None or model.kernel.square_integrable(),
-        "the proof excludes a Dirac part, and a power or fractional kernel with alpha of 1/2 or more.",
+        "the proof excludes a Dirac part, and a kernel with alpha of 1/2 or more.",
     )
     yield Condition(
         "bounded coefficients",

@@ -101,7 +101,7 @@ class Model(AbstractModel):
 
     @property
     def memory_reaches_prices(self) -> bool:
-        """Whether the kernel can enter Q: if priced, or through the premium, the rate or extras."""
+        """Whether the kernel can enter Q: if priced, or by the premium, the rate or extras."""
         untied = self.premium.memory is not None or self.rate.shock is not None
         priced = self.kernel is not None and self.kernel.priced is not None
         return self.kernel is not None and (priced or untied or bool(self.extras))
@@ -135,7 +135,7 @@ class Model(AbstractModel):
         values = self.parameters()
         shock = values.get("premium.shock", 0.0)
         differs = np.any(np.ravel(values.get("premium.memory", shock))[:, None] != shock)
-        return not (differs or np.any(values.get("rate.shock", 0.0)) or self.extras)
+        return not (differs or np.any(values.get("rate.shock", 0.0)) or self.extras or self._priced)
 
     def domains(self) -> dict[str, Domain]:
         own = super().domains()
@@ -148,6 +148,7 @@ class Model(AbstractModel):
             "season.level": self.kernel is None,
             "premium.memory": self.kernel is None,
             "premium.volatility": self.premium.volatility == 0,
+            "factors.level": True,  # the states' own levels take it up
             "premium.rate_feedback": True,  # at a constant rate it repeats premium.level
         }
         return [name for name in super().worth_fitting(names) if not idle.get(name)]
@@ -174,13 +175,10 @@ class Model(AbstractModel):
         log_price = jnp.log(price + self.offset) - self.log_level(t) - rest
         return log_price / value_at(self.season.amplitude, t)
 
-    def system(self, measure: Measure = "Q") -> LinearSystem:
-        """The system in ξ, r, ρ, the factors, the extras' states, and the kernel's where they matter."""
-        noise, jumps, is_q = self.noise, self.jumps, measure == "Q"
-        tables = (noise, self.rate, self.premium, *self._added)
-        states = [State("xi", self.xi(self.spot, 0.0), price=self.season.amplitude)]
-        states += [state for table in tables for state in table.states()]
-        driver = Driver(
+    def driver(self) -> Driver:
+        """The shock Z under Q."""
+        noise, jumps = self.noise, self.jumps
+        return Driver(
             diffusion=noise.diffusion,
             scale=lambda t: value_at(noise.scale, t),
             law=jumps,
@@ -188,7 +186,14 @@ class Model(AbstractModel):
             tilted=jumps is not None and jumps.measure == "tilted",
             risk_neutral=True,
         )
-        premia = {}
+
+    def system(self, measure: Measure = "Q") -> LinearSystem:
+        """The system in ξ, r, ρ, the factors, the extras' states, and the kernel's where they matter."""
+        noise, jumps, is_q = self.noise, self.jumps, measure == "Q"
+        tables = (noise, self.rate, self.premium, *self._added)
+        states = [State("xi", self.xi(self.spot, 0.0), price=self.season.amplitude)]
+        states += [state for table in tables for state in table.states()]
+        driver, premia = self.driver(), {}
         if (factors := self.factors) is not None:
             growth = compensator(driver, callable(noise.scale))
             excess = lambda t: growth(t) + value_at(noise.scale, t) * noise.drift  # noqa: E731

@@ -9,7 +9,7 @@ from models.outside import Weather
 from scipy import integrate, linalg, stats
 
 import jaxmem as jm
-from jaxmem._fitting.history.likelihood import PRIOR_DEVIATION, Errors, run
+from jaxmem._fitting.history.filter.likelihood import PRIOR_DEVIATION, Errors, run
 from jaxmem._fitting.history.panel import arrange
 from jaxmem._fitting.history.records import records_of
 from jaxmem._fitting.history.volatility import realised_in

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import jaxmem as jm
 from jaxmem._fitting.history import history_objective
-from jaxmem._fitting.history.shocks import log_density, shock_ranges
+from jaxmem._fitting.history.filter.shocks import log_density, shock_ranges
 
 GAP, NOISE = 7 / 365, 0.02
 SIZES = np.linspace(-1.5, 1.5, 1501)

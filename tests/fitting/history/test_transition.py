@@ -5,7 +5,7 @@ import numpy as np
 from scipy import integrate, special
 
 import jaxmem as jm
-from jaxmem._fitting.history.transition import halvings_for, transitions
+from jaxmem._fitting.history.filter.transition import halvings_for, transitions
 
 GAPS = np.array([0, 1, 7, 400]) / 365
 

@@ -12,6 +12,7 @@ from jaxmem._files.books.contracts import groups
 from jaxmem._files.books.periods import Periods
 from jaxmem._files.books.reader import read_book
 from jaxmem._files.tables.finding import Source
+from jaxmem._fitting.parameters.vector import entry_of
 from jaxmem._market.quotes import SpotQuotes
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._pricing.price import evaluate
@@ -131,10 +132,9 @@ def _parameter_columns(derivatives: dict[str, Any]) -> dict[str, np.ndarray]:
     columns = {}
     for name, values in derivatives.items():
         values = np.asarray(values)
-        if values.ndim == 1:
-            columns[f"d_{name}"] = values
-        else:
-            columns |= {f"d_{name}[{i}]": column for i, column in enumerate(values.T)}
+        columns |= {
+            f"d_{entry_of(name, at)}": values[:, *at] for at in np.ndindex(values.shape[1:])
+        }
     return columns
 
 

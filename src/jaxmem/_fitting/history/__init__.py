@@ -1,3 +1,1 @@
-"""Fits to histories of curves, spot prices and delivery periods, by a Kalman likelihood."""
-
-from jaxmem._fitting.history.objective import history_objective as history_objective
+"""Fitting a history of curves, delivery periods or spot prices."""

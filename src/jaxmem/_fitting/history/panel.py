@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxmem._fitting.history.maturities import Data, MaturityGrid, maturity_grid
+from jaxmem._fitting.history.filter.maturities import Data, MaturityGrid, maturity_grid
 from jaxmem._fitting.history.records import Records
 from jaxmem._market.quotes import DAYS_A_YEAR, Numbers
 
@@ -27,6 +27,7 @@ class Panel(NamedTuple):
     grid: MaturityGrid
     lag: Data
     share: Data
+    weekdays: Data
     maturity: Data  # the mean time to delivery
     price: Data
     weight: Data  # 0 in an empty slot
@@ -49,9 +50,10 @@ def _previous(date: Indices, slot: Indices, contract: Indices) -> Indices:
     return previous
 
 
-def arrange(records: Records) -> tuple[Panel, tuple[Indices, Indices]]:
-    """The panel, and the date and slot of each quote in it."""
+def arrange(records: Records, today: int | None = None) -> tuple[Panel, tuple[Indices, Indices]]:
+    """The panel, and the date and slot of each quote in it. Time 0 is `today`, or the last date."""
     days, date = np.unique(records.day, return_inverse=True)
+    today = days[-1] if today is None else today
     ahead = (records.delivery - records.day[:, None]) / DAYS_A_YEAR
     maturity = (ahead * records.share).sum(-1)
     slot = _slots(date, maturity)
@@ -62,10 +64,10 @@ def arrange(records: Records) -> tuple[Panel, tuple[Indices, Indices]]:
         return filled
 
     lags, lag = np.unique(ahead, return_inverse=True)
-    deliveries, delivery = np.unique(records.delivery - days[-1], return_inverse=True)
+    deliveries, delivery = np.unique(records.delivery - today, return_inverse=True)
     gaps, gap = np.unique(np.diff(days, prepend=days[0]), return_inverse=True)
     panel = Panel(
-        times=(days - days[-1]) / DAYS_A_YEAR,
+        times=(days - today) / DAYS_A_YEAR,
         gaps=gaps / DAYS_A_YEAR,
         gap=gap,
         deliveries=deliveries / DAYS_A_YEAR,
@@ -73,6 +75,7 @@ def arrange(records: Records) -> tuple[Panel, tuple[Indices, Indices]]:
         grid=maturity_grid(lags),
         lag=table(lag),
         share=table(records.share, 1 / records.share.shape[1]),
+        weekdays=table(records.weekdays, 1 / 7),
         maturity=table(maturity),
         price=table(records.price, records.price.max()),
         weight=table(records.weight),
@@ -85,3 +88,12 @@ def pairs(panel: Panel, values: Numbers) -> tuple[NDArray[np.bool_], Numbers]:
     """Which quotes follow one for the same contract on the date before, and its value then."""
     earlier = np.take_along_axis(np.roll(values, 1, axis=0), panel.previous, axis=1)
     return panel.previous >= 0, earlier
+
+
+def persistence_of(panel: Panel, errors: Numbers) -> float:
+    """The correlation of a contract's errors from one date to the next, from 0 to nearly 1."""
+    linked, earlier = pairs(panel, errors)
+    now, before = errors[linked], earlier[linked]
+    return float(
+        np.clip(now @ before / max(np.sqrt((now @ now) * (before @ before)), 1e-300), 0, 0.999)
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxmem._market.periods import period_rule
+from jaxmem._market.periods import period_rule, weekday_shares
 from jaxmem._market.quotes import CurveQuotes, DeliveryQuotes, Numbers, SpotQuotes, weights_of
 
 PriceQuotes = CurveQuotes | DeliveryQuotes | SpotQuotes
@@ -21,6 +21,7 @@ class Records(NamedTuple):
     contract: NDArray[np.intp]  # the same number for a contract on every date
     delivery: Numbers  # (quotes, futures), in days
     share: Numbers  # (quotes, futures); each row sums to 1
+    weekdays: Numbers  # (quotes, 7): the share of its days that are Mondays, and so on
     price: Numbers
     weight: Numbers
 
@@ -41,6 +42,7 @@ def _of_periods(quotes: DeliveryQuotes, weight: Numbers) -> Records:
         contract,
         delivery[contract],
         share[contract],
+        weekday_shares(quotes.delivery_start, quotes.delivery_end),
         quotes.price,
         weight,
     )
@@ -58,7 +60,8 @@ def records_of(quotes: PriceQuotes) -> Records:
         delivery = quotes.expiry.astype(np.int64)
         contract = np.unique(delivery, return_inverse=True)[1]
     single = np.ones((day.size, 1))
-    return Records(day, contract, delivery[:, None] * single, single, quotes.price, weight)
+    days = weekday_shares(delivery, delivery)
+    return Records(day, contract, delivery[:, None] * single, single, days, quotes.price, weight)
 
 
 def joined(parts: Sequence[Records]) -> Records:

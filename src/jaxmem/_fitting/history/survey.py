@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from jaxmem._fitting.history.panel import Panel, pairs
+from jaxmem._fitting.history.panel import Panel, pairs, persistence_of
 from jaxmem._market.quotes import Numbers
 
 _SPEEDS = (0.02, 0.15, 0.3, 0.5, 0.75, 1.0, 1.5, 2.2, 3.3, 5.0, 8.0, 14.0, 25.0)
@@ -20,7 +20,6 @@ class Survey(NamedTuple):
 
     level: float
     volatility: float  # of the nearest contract
-    largest_move: float  # of any contract from one date to the next
     speed: float  # a year, at which the short end of the curve fades into the long end
     harmonics: Numbers  # (2, count): the weights of cos and sin; count is 0 without a season
     error: float
@@ -85,10 +84,7 @@ def _across_curves(panel: Panel, logs: Numbers) -> tuple[float, Numbers, float, 
     def fit(count: int) -> tuple[Numbers, Numbers, float]:
         weights, residual = _regress(table[:, 0], table[:, 1 : 4 + 2 * count])
         residual = residual.reshape(logs.shape)
-        linked, earlier = pairs(panel, residual)
-        now, before = residual[linked], earlier[linked]
-        persistence = now @ before / max(np.sqrt((now @ now) * (before @ before)), 1e-300)
-        return weights[3:], residual, float(np.clip(persistence, 0, 0.9999))
+        return weights[3:], residual, persistence_of(panel, residual)
 
     persistence = fit(_MAX_HARMONICS)[2]
     size = spare * (1 - persistence) / (1 + persistence)
@@ -111,8 +107,8 @@ def _along_time(panel: Panel, logs: Numbers) -> tuple[float, Numbers]:
     return speed, _regress(target, np.hstack([others, changes[:, : 2 * count]]))[0][2:]
 
 
-def _moves(panel: Panel, logs: Numbers) -> tuple[float, float]:
-    """The nearest contract's volatility, and the largest move of any."""
+def _volatility(panel: Panel, logs: Numbers) -> float:
+    """The nearest contract's volatility."""
     linked, earlier = pairs(panel, logs)
     dates = np.flatnonzero(linked.any(1))
     if dates.size:
@@ -120,19 +116,18 @@ def _moves(panel: Panel, logs: Numbers) -> tuple[float, float]:
     else:
         dates, changes = np.arange(1, len(logs)), np.diff(logs[:, 0])
     volatility = np.sqrt((changes**2).sum() / panel.gaps[panel.gap[dates]].sum())
-    largest = np.abs(np.append(changes, (logs - earlier)[linked])).max()
-    return max(float(volatility), 1e-3), float(largest)
+    return max(float(volatility), 1e-3)
 
 
 def survey(panel: Panel, shift: float) -> Survey:
     """Look at a history of at least two dates. The result does not depend on the price unit."""
     logs = np.log(panel.price + shift)
     level = float(np.average(logs, weights=panel.weight))
-    volatility, largest = _moves(panel, logs)
+    volatility = _volatility(panel, logs)
     if ((panel.weight > 0).sum(1) > 2).mean() > 0.5:  # more quotes than two factors can fit
         speed, weights, error, persistence = _across_curves(panel, logs - level)
     else:
         speed, weights = _along_time(panel, logs)
         error, persistence = 0.2 * volatility * np.sqrt(np.median(panel.gaps[panel.gap[1:]])), 0.0
     harmonics, error = weights.reshape(-1, 2).T, max(float(error), _LEAST_ERROR)
-    return Survey(level, volatility, largest, speed, harmonics, error, persistence)
+    return Survey(level, volatility, speed, harmonics, error, persistence)

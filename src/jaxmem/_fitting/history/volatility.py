@@ -1,67 +1,56 @@
-"""Model against realised volatility, by maturity."""
+"""Model against realised volatility, of futures and of the spreads between them.
 
-from typing import NamedTuple
+Each date gives one move of a contract, or of the log ratio of two. The realised variance is the sum
+of their squares over their time, and the model's is that of its shocks to the same contracts.
+"""
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxmem._fitting.history.maturities import Data
+from jaxmem._fitting.history.filter.likelihood import Run
 from jaxmem._fitting.history.panel import Panel, pairs
-from jaxmem._fitting.history.transition import Transition
-from jaxmem._fitting.objective import Volatilities
+from jaxmem._fitting.objective import Columns, Volatilities
 
 _MONTHS = (0, 1, 3, 6, 12, 24, 36, 60)
+_SPREADS = ((2, 3), (2, 6), (2, 12), (6, 12), (12, 24))  # by rank, the nearest being 1
 _LEAST_CHANGES = 20
-_CEILING = 1.18  # of model over realised volatility, above which a fit is held back
-_FIRMNESS = 20.0  # of that hold, relative to a Gaussian likelihood's
 _TOO_FAR = 0.25  # a relative gap between the two that gets a warning
 
 
-class Realised(NamedTuple):
-    """For each of some maturities, the volatility of the contracts nearest to it."""
+def volatilities_of(panel: Panel, shift: float, run: Run) -> tuple[Volatilities, Columns]:
+    """Those of futures by maturity, and those of spreads.
 
-    maturity: Data
-    volatility: Data
-    lags: Data  # (maturities, lags): where those contracts were, on average
-    gaps: Data  # (maturities, gaps): how often each gap occurs, over their total length
-    coverage: Data  # the share of the dates that gave a change
-
-
-def realised_in(panel: Panel, shift: float) -> Realised:
-    """Each date gives the change of its contract nearest to each maturity, if that is within a
-    third of it or half a month. A maturity needs such a change on a quarter of the dates."""
+    A maturity takes each date's contract nearest to it, if that is within a third of it or half a
+    month. A row needs a move on a quarter of the dates.
+    """
     logs = np.log(panel.price + shift)
     linked, earlier = pairs(panel, logs)
-    lag_count, rows = len(panel.grid.interpolate), []
+    size, slots = run.loadings.shape[-1], np.arange(logs.shape[1])
+
+    def both(weights: np.ndarray) -> tuple[float, float] | None:
+        dates = weights.any(1) & (linked | (weights == 0)).all(1)
+        if dates.sum() < max(_LEAST_CHANGES, len(logs) / 4):
+            return None
+        gaps, weights = panel.gap[dates], weights[dates]
+        rows = np.einsum("ds,dsn->dn", weights, run.loadings[dates])
+        own = np.einsum("dn,dnm,dm->", rows, run.covariance[gaps, :size, :size], rows)
+        realised = ((weights * (logs - earlier)[dates]).sum(1) ** 2).sum()
+        return tuple(np.sqrt(np.array([own, realised]) / panel.gaps[gaps].sum()))
+
+    futures, spreads = [], []
     for months in _MONTHS:
         distance = np.where(linked, np.abs(12 * panel.maturity - months), np.inf)
-        dates = np.flatnonzero(distance.min(1) <= (max(months / 3, 0.5) if months else 0))
-        if dates.size >= max(_LEAST_CHANGES, len(logs) / 4):
-            picked, gap = (dates, distance[dates].argmin(1)), panel.gap[dates]
-            years = panel.gaps[gap].sum()
-            volatility = np.sqrt(((logs - earlier)[picked] ** 2).sum() / years)
-            lags = np.bincount(panel.lag[picked].ravel(), panel.share[picked].ravel(), lag_count)
-            gaps = np.bincount(gap, minlength=panel.gaps.size)
-            rows.append(
-                (months / 12, volatility, lags / dates.size, gaps / years, dates.size / len(logs))
-            )
-    shapes = (-1,), (-1,), (-1, lag_count), (-1, panel.gaps.size), (-1,)
-    return Realised(*(np.reshape([row[k] for row in rows], s) for k, s in enumerate(shapes)))
-
-
-def model_volatility(realised: Realised, loadings: Array, transition: Transition) -> Array:
-    """What the model's shocks give the same contracts over the same gaps; `loadings` are by lag."""
-    rows, size = realised.lags @ loadings, loadings.shape[1]
-    covariance = jnp.tensordot(realised.gaps, transition.covariance[:, :size, :size], 1)
-    return jnp.sqrt((rows[:, :, None] * covariance * rows[:, None, :]).sum((1, 2)))
-
-
-def excess_penalty(realised: Realised, model: Array) -> Array:
-    """A cost for each date, which is 0 unless a volatility is well above the realised one."""
-    excess = jnp.log(model / (_CEILING * jnp.maximum(realised.volatility, 1e-3)))
-    # A contract listed for only part of the history may have missed its wildest years.
-    return _FIRMNESS * (jnp.maximum(excess, 0) ** 2 * (realised.coverage > 0.9)).sum()
+        is_near = distance.min(1, keepdims=True) <= (max(months / 3, 0.5) if months else 0)
+        if found := both(1.0 * is_near * (slots == distance.argmin(1)[:, None])):
+            futures.append((months / 12, *found))
+    is_future = (panel.maturity > 0) & (panel.weight > 0)
+    rank = is_future.cumsum(1) * is_future
+    for near, far in _SPREADS:
+        weights = (1.0 * (rank == near) - (rank == far)) * (rank == far).any(1, keepdims=True)
+        if found := both(weights):
+            spreads.append((near, far, *found))
+    columns = zip(("near", "far", "model", "realised"), zip(*spreads, strict=True), strict=False)
+    table = {name: np.array(column) for name, column in columns}
+    return Volatilities(*np.reshape(futures, (-1, 3)).T), table
 
 
 def volatility_warnings(found: Volatilities) -> tuple[str, ...]:

@@ -66,8 +66,16 @@ class Problem:
         return replace(self, objectives=objectives) if any(new for new, _ in finer) else None
 
     def without_memory(self, vector: np.ndarray) -> "Problem":
-        """The problem with the kernel held at 0, starting from this vector and from the first."""
+        """The problem with the kernel held at 0, starting from this vector and from the first.
+
+        A fractional kernel is held at alpha = 1 instead, which is plain mean reversion.
+        """
         kernel = getattr(self.template, "kernel", None)
+        if getattr(kernel, "type", "") == "fractional":
+            start = np.where(np.array(self.layout.entries()) == "kernel.alpha", 1.0, vector)
+            return replace(
+                self, starts=(start,), free=tuple(n for n in self.free if n != "kernel.alpha")
+            )
         strengths = [f"kernel.{key}" for key in getattr(kernel, "strengths", ())]
         keep = np.array([parameter_of(e) not in strengths for e in self.layout.entries()])
         held = with_roles(self.template, "memory")
@@ -103,7 +111,7 @@ def pose(
         starts[:, places] = fix[name]
     layout.build(models[0], starts[0])[0].check("P")
     chosen = {*expand([*free, *setup.nuisance], entries, domains)} - models[0].structural()
-    chosen -= {*expand(fix, entries, domains)}
+    chosen -= {*expand([*fix, *setup.fixed], entries, domains)}
     moving = tuple(entry for entry in entries if entry in chosen)
     return Problem(tuple(objectives), models[0], layout, (*starts,), moving, domains, setup.limits)
 
@@ -157,7 +165,9 @@ def assess(solution: Solution, effort: Effort) -> tuple[Solution, Uncertainty]:
     problem, loss, descent = solution
     point, coordinates = descent.point, loss.coordinates
     loss.report = functools.partial(effort.progress, "Standard errors")
-    found = uncertainty(loss, point)
+    blocks = [block for each in problem.objectives for block in each.blocks()]
+    programs = (program_for(each, problem.template, problem.layout) for each in blocks)
+    found = uncertainty(loss, point, [np.asarray(each(solution.vector)[0]) for each in programs])
     first, folds = coordinates.of(problem.starts[0]), coordinates.folds(point.x)
     for chosen, x in ((found.idle, first), (found.at_bound, folds)):
         if chosen.any():

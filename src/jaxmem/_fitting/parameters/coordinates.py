@@ -84,8 +84,9 @@ class Coordinates:
                 domains |= (
                     {name: Domain("number", -1, 1, True)} if name in free else {partner: held}
                 )
-        for name, own in zip(map(parameter_of, free), self._own(start), strict=True):
-            low, high = limits.get(name, (-math.inf, math.inf))
+        for entry, own in zip(free, self._own(start), strict=True):
+            name = parameter_of(entry)
+            low, high = limits.get(entry) or limits.get(name, (-math.inf, math.inf))
             self._maps.append(_map_for(domains[name], (min(low, own), max(high, own)), own))
 
     def _own(self, vector: np.ndarray) -> np.ndarray:

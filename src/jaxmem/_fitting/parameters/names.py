@@ -16,7 +16,7 @@ from jaxmem._models.kernels.base import Kernel
 from jaxmem._models.laws.base import Jumps
 from jaxmem._models.parameters.coefficients import TimeFunction
 
-_NAME = re.compile(r"([A-Za-z_][\w.]*)(?:\[(\d{1,4})\])?")
+_NAME = re.compile(r"([A-Za-z_][\w.]*)(\[\d{1,4}\]){0,2}")
 _LONGEST = 183  # harmonics beyond this would vary within a day or two
 
 
@@ -54,7 +54,7 @@ def with_tables(model: AbstractModel, names: Sequence[str]) -> AbstractModel:
         if keys and getattr(model, family.section, ()) is None:
             ranks = {
                 kind: (len(keys & set(own)), kind.__module__.startswith("jaxmem."), -len(own))
-                for _, kind in sorted(named_types(family).items())
+                for _, kind in sorted(named_types(family).items(), reverse=family is Kernel)
                 if (own := _typical(kind))
             }
             best = max(ranks, key=ranks.__getitem__)

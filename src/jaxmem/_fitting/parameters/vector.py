@@ -23,7 +23,7 @@ class Layout(NamedTuple):
 
     def entries(self) -> list[str]:
         """A name for each entry, such as "spot" or "season.cos[0]"."""
-        return [f"{name}{[*at] or ''}" for name, shape in self.shapes for at in np.ndindex(shape)]
+        return [entry_of(name, at) for name, shape in self.shapes for at in np.ndindex(shape)]
 
     def flatten(self, model: AbstractModel, nuisance: Values) -> np.ndarray:
         """The vector of these values."""
@@ -37,6 +37,11 @@ class Layout(NamedTuple):
             values[name] = vector[end : (end := end + math.prod(shape))].reshape(shape)
         nuisance = {name: values.pop(name) for name in self.nuisance}
         return template.replace(values), nuisance
+
+
+def entry_of(name: str, index: Any) -> str:
+    """The name of one entry of a list, or of a list of rows."""
+    return name + "".join(f"[{each}]" for each in index)
 
 
 def parameter_of(entry: str) -> str:

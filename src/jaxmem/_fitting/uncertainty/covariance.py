@@ -34,12 +34,16 @@ def _inverse(curvature: np.ndarray, rounding: float) -> tuple[np.ndarray, np.nda
     return (kept / values[~flat]) @ kept.T, np.linalg.qr(vectors[:, flat])[0]
 
 
-def uncertainty(loss: Loss, point: Point) -> Uncertainty:
+def uncertainty(loss: Loss, point: Point, blocks: list[np.ndarray]) -> Uncertainty:
     """The covariance G C⁻¹ Gᵀ of the free entries, where C is the curvature in coordinates.
 
     G is the Jacobian of the entries in the coordinates (the delta method). C is inverted only on
     the directions that the data determine. For least squares with n residuals and k such
     directions, the result is multiplied by n / (n - k).
+
+    `blocks` are the gradients g of parts of a history. The sandwich C⁻¹ (Σ g gᵀ) C⁻¹ (White, 1982)
+    allows for errors that persist within a part, and for heavy tails. Each standard error is raised
+    to the sandwich's where that is larger.
     """
     size, squares = point.x.size, not point.other_slopes.any()
     curvature = loss.curvature(point, central=True)
@@ -57,6 +61,11 @@ def uncertainty(loss: Loss, point: Point) -> Uncertainty:
         covariance *= count / spare if spare > 0 else np.nan
     jacobian = loss.coordinates.at(point.x)[1]
     covariance = jacobian @ covariance @ jacobian.T
+    if blocks:
+        influence = np.array(blocks)[:, loss.coordinates.places] @ covariance
+        robust = len(blocks) * influence.var(0, ddof=1)
+        raised = np.sqrt(np.maximum(robust / np.maximum(np.diag(covariance), 1e-300), 1))
+        covariance *= np.outer(raised, raised)
     flat |= ~at_bound & (jacobian[:, flat] != 0).any(1)
     covariance[flat | at_bound] = covariance[:, flat | at_bound] = np.nan
     linked = (np.abs(projector) > _SHARE**2) & flat & ~np.eye(size, dtype=bool)

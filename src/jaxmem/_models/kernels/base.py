@@ -38,12 +38,10 @@ class Kernel(Table):
     section: ClassVar[str] = "kernel"
     type: ClassVar[str] = ""  # its name in a model file; empty if it cannot be saved
     strengths: ClassVar[tuple[str, ...]] = ()  # the parameters that, all at 0, make M vanish
-    spiky: ClassVar[bool] = (
-        False  # whether a shock may fade within minutes, which takes finer grids
-    )
+    spiky: ClassVar[bool] = False  # whether a shock may fade in minutes, and needs finer grids
 
     _: KW_ONLY
-    priced: Floats = parameter(None)
+    priced: Floats = parameter(None, role="fixed", typical=0.5)
 
     @abc.abstractmethod
     def realisation(self) -> Realisation:

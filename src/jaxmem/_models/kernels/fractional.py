@@ -62,8 +62,8 @@ class FractionalKernel(Kernel):
     strengths: ClassVar[tuple[str, ...]] = ("scale",)
     spiky: ClassVar[bool] = True
 
-    alpha: Floats = parameter(REQUIRED, low=0.0, high=2.0, strict=True)
-    scale: Floats = parameter()
+    alpha: Floats = parameter(REQUIRED, low=0.0, high=2.0, strict=True, typical=1.0)
+    scale: Floats = parameter(typical=-0.3)
 
     def realisation(self) -> Realisation:
         beyond = jnp.asarray(self.alpha) - 1
@@ -76,6 +76,13 @@ class FractionalKernel(Kernel):
 
     def square_integrable(self) -> bool:
         return bool(self.alpha < 0.5 or self.scale == 0)
+
+    def caveats(self) -> dict[str, str]:
+        text = (
+            f"kernel.alpha = {self.alpha:.3f} is 3/2 or more, so no equivalent pricing measure "
+            "exists unless kernel.priced is 1. Prices can still be computed."
+        )
+        return {} if self.has_finite_energy() or self.priced == 1 else {"kernel.alpha": text}
 
     def has_finite_energy(self) -> Floats:
         return (self.alpha < 1.5) | (self.scale == 0)

@@ -40,14 +40,14 @@ class Factors(Dynamics):
     section: ClassVar[str] = "factors"
 
     initial: Floats = parameter((), kind="vector")
-    level: Floats = parameter((), kind="vector")
-    reversion: Floats = parameter((), kind="vector")
+    level: Floats = parameter((), kind="vector", role="level")
+    reversion: Floats = parameter((), kind="vector", role="speed")
     shock: Floats = parameter((), kind="vector")
     volatility: Floats = parameter((), kind="matrix")
-    weight: Floats = parameter((), kind="vector")
-    cos: Floats = parameter((), kind="vector")
-    sin: Floats = parameter((), kind="vector")
-    drift: Floats = parameter((), kind="vector")
+    weight: Floats = parameter((), kind="vector", role="fixed")
+    cos: Floats = parameter((), kind="vector", role="fixed")
+    sin: Floats = parameter((), kind="vector", role="fixed")
+    drift: Floats = parameter((), kind="vector", role="fixed")
 
     def __post_init__(self) -> None:
         given = {key: getattr(self, key) for _, key, _ in self.entries()}

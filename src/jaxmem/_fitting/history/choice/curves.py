@@ -19,10 +19,16 @@ from jaxmem._fitting.history.choice.form import (
     season_values,
 )
 from jaxmem._fitting.history.choice.jumps import mixture_of, wins
-from jaxmem._fitting.history.choice.regression import Curves, Regressed, Shapes, rate_range
+from jaxmem._fitting.history.choice.regression import (
+    Curves,
+    Regressed,
+    Shapes,
+    rate_range,
+    rates_of,
+)
 from jaxmem._fitting.history.panel import arrange
 from jaxmem._fitting.history.records import Records
-from jaxmem._market.quotes import DAYS_A_YEAR
+from jaxmem._market.quotes import DAYS_A_YEAR, Numbers
 from jaxmem._models.kernels.fractional import FractionalKernel
 from jaxmem._models.model import Model
 from jaxmem._models.tables.factors import Factors
@@ -72,7 +78,9 @@ class _Candidates:
         """Against the best form with another value of each key."""
         margins = []
         for key in keys:
-            others = [x for x in self.found.values() if getattr(x.form, key) != getattr(chosen.form, key)]
+            others = [
+                x for x in self.found.values() if getattr(x.form, key) != getattr(chosen.form, key)
+            ]
             if others and self.cost(rival := min(others, key=self.cost)) < 50:
                 gain = self.curves.score(rival) / max(self.curves.score(chosen), 1e-12) - 1
                 margins.append(Margin(key, getattr(rival.form, key), gain))
@@ -95,10 +103,11 @@ def _curves_of(records: Records, given: Mapping[str, Any]) -> tuple[Records, int
 
 def choose_for_curves(
     records: Records, shift: float, given: Mapping[str, Any], report: Callable[[float], None]
-) -> tuple[Choice, Model]:
+) -> tuple[Choice, Model, Numbers]:
     """The form that scores best on later dates and on contracts left out, and a start for it.
 
     The start is the form's regression on all the dates. Its time 0 is the last of the `records`.
+    Last come the standard errors of its factors' rates.
     """
     last, (records, most) = records.day.max(), _curves_of(records, given)
     panel = arrange(records, last)[0]
@@ -109,7 +118,7 @@ def choose_for_curves(
         return [given[key]] if key in given else list(usual)
 
     def with_best_season(found: Regressed) -> Regressed:
-        has_days = (panel.weekdays.max(-1) > 0.4)[panel.weight > 0].mean() > 0.02
+        has_days = (panel.weekdays[..., 5:].sum(-1) > 0.9).any(1).mean() > 0.5  # weekends, that is
         weeks = values("weekdays", (False, True)[: 1 + int(has_days)])
         counts = values("harmonics", range(MOST_HARMONICS + 1))
         forms = (found.form._replace(harmonics=n, weekdays=w) for n in counts for w in weeks)
@@ -124,10 +133,16 @@ def choose_for_curves(
         for seasonal in values("seasonal", range(3))
         if factors + seasonal <= max(most, least + given.get("seasonal", 0))
     ]
-    first = Form(max(factors for factors, _ in sizes if factors <= max(3, sizes[0][0])), sizes[0][1])
-    first = first._replace(harmonics=given.get("harmonics", 1), weekdays=given.get("weekdays", False))
+    first = Form(
+        max(factors for factors, _ in sizes if factors <= max(3, sizes[0][0])), sizes[0][1]
+    )
+    first = first._replace(
+        harmonics=given.get("harmonics", 1), weekdays=given.get("weekdays", False)
+    )
     form = with_best_season(candidates.fitted(first)).form
-    plain = with_best_season(candidates.best(form._replace(factors=n, seasonal=s) for n, s in sizes))
+    plain = with_best_season(
+        candidates.best(form._replace(factors=n, seasonal=s) for n, s in sizes)
+    )
     # Memory may do with two factors what the plain form needs more for.
     forms = {plain.form._replace(factors=n) for n in values("factors", (2, plain.form.factors))}
     forms = [f._replace(memory=True) for f in sorted(forms) if f.factors > 1 and f[:2] in sizes]
@@ -145,7 +160,7 @@ def choose_for_curves(
     memory = None
     if remembering is not None:
         kernel = _kernel(remembering.shapes)
-        error, kept = remembering.alpha_error, remembering is chosen
+        error, kept = curves.errors(remembering).alpha, remembering is chosen
         memory = Memory(float(kernel.alpha), error, float(kernel.scale), kept)
     later = [Later("Chosen form", *curves.later_errors(chosen))]
     if np.median((panel.weight > 0).sum(1)) > 2:
@@ -163,7 +178,7 @@ def choose_for_curves(
         step = np.median(whole.gap) / DAYS_A_YEAR
         diffusion, jumps = mixture.parts(float(model.noise.diffusion), step)
         model = dataclasses.replace(model.replace({"noise.diffusion": diffusion}), jumps=jumps)
-    return choice, model
+    return choice, model, np.delete(rates_of(form, whole.errors(found)), found.shapes.remembers)
 
 
 def _kernel(shapes: Shapes) -> FractionalKernel:
@@ -187,7 +202,7 @@ def _model(found: Regressed, curves: Curves, shift: float) -> Model:
         waves = np.stack([np.cos(angles), np.sin(angles)]).round(15) * is_seasonal
         factors = Factors(
             level=slope * (others == 0),
-            reversion=np.r_[0.0, shapes.rates, [shapes.seasonal_rate] * form.seasonal][others],
+            reversion=rates_of(form, shapes)[others],
             shock=root[1:, 0] / root[0, 0],
             volatility=root[1:] * (order != shapes.remembers),
             weight=1.0 * ~is_seasonal,

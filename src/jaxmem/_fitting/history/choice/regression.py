@@ -30,6 +30,7 @@ APART = 1.7  # the least ratio of two rates; nearer ones give large factors that
 _SEASONAL_RATES = (0.05, 12.0)
 _ALPHAS = (0.05, 1.9)
 _BLOCKS = 16
+_STEP = 1e-5
 
 
 class Shapes(NamedTuple):
@@ -52,7 +53,12 @@ class Regressed(NamedTuple):
     moves: Numbers  # (dates - 1, states), each over the root of its time
     residual: Numbers  # (dates, slots): weighted, as are those left out
     left_out: Numbers  # each quote's residual if its date's regression had not seen it
-    alpha_error: float = np.nan
+    convexity: Numbers
+
+
+def rates_of(form: Form, shapes: Shapes) -> Numbers:
+    """The rate of each state."""
+    return np.r_[0.0, shapes.rates, [shapes.seasonal_rate] * form.seasonal]
 
 
 def rate_range(panel: Panel) -> tuple[float, float]:
@@ -82,7 +88,9 @@ class Curves:
         self._seasons = functools.cache(functools.partial(season_columns, panel))
         self.delivery = panel.deliveries[panel.delivery]
         lags = np.where(self.root[..., None] > 0, self.delivery - panel.times[:, None, None], 0)
-        self.lag, self.gap = (np.rint(x * DAYS_A_YEAR).astype(int) for x in (lags, np.diff(panel.times)))
+        self.lag, self.gap = (
+            np.rint(x * DAYS_A_YEAR).astype(int) for x in (lags, np.diff(panel.times))
+        )
         self.years = np.arange(max(self.lag.max(), self.gap.max()) + 1) / DAYS_A_YEAR
 
     def _mean(self, by_future: Numbers) -> Numbers:
@@ -94,8 +102,7 @@ class Curves:
         return np.concatenate([np.ones((*self.lag.shape, form.factors)), waves], -1)
 
     def _decays(self, form: Form, shapes: Shapes) -> Numbers:
-        rates = np.r_[0.0, shapes.rates, [shapes.seasonal_rate] * form.seasonal]
-        return np.exp(-self.years[:, None] * rates)
+        return np.exp(-self.years[:, None] * rates_of(form, shapes))
 
     def _solve(self, form: Form, shapes: Shapes, columns: Numbers) -> tuple[Numbers, ...]:
         """The response by day of lag; and for each column its residuals and its states' moves."""
@@ -113,9 +120,13 @@ class Curves:
     ) -> tuple[Numbers, ...]:
         """The same, date by date, with ξ taken as linear between dates."""
         own = shapes.remembers
-        instant, matrix, inflow, outflow = jax.device_get(_realisation(shapes.alpha, shapes.rates[own - 1]))
+        instant, matrix, inflow, outflow = jax.device_get(
+            _realisation(shapes.alpha, shapes.rates[own - 1])
+        )
         roots, vectors = np.linalg.eig(np.block([[instant, outflow], [inflow[:, None], matrix]]))
-        response = ((np.exp(self.years[:, None] * roots) * vectors[0]) @ np.linalg.inv(vectors)).real
+        response = (
+            (np.exp(self.years[:, None] * roots) * vectors[0]) @ np.linalg.inv(vectors)
+        ).real
         decays[:, own] = response[:, 0]
         span = np.append(0, self.gap)[:, None] / DAYS_A_YEAR
         fading = np.maximum(-span * np.diag(matrix), 1e-5)
@@ -125,7 +136,9 @@ class Curves:
         design = self.root[..., None] * self._mean(weights * decays[self.lag])
         design[..., own] += (past @ late[..., None])[..., 0]
         inverse, gaps = _inverse(design), np.append(0, self.gap)
-        memory, state = (np.zeros((size, columns.shape[-1])) for size in (inflow.size, decays.shape[1]))
+        memory, state = (
+            np.zeros((size, columns.shape[-1])) for size in (inflow.size, decays.shape[1])
+        )
         residuals, moves = np.empty_like(columns), []
         for date, gap in enumerate(gaps):
             expected = decays[gap, :, None] * state
@@ -141,7 +154,9 @@ class Curves:
     def regress(self, form: Form, shapes: Shapes, convexity: Numbers) -> tuple[Regressed, Numbers]:
         """The linear fit at these shapes and this Itô term, and the Itô term that it implies."""
         target = np.stack([self.logs - convexity, self.panel.maturity], -1)
-        columns = np.concatenate([target, self._seasons(Form(harmonics=form.harmonics, weekdays=form.weekdays))], -1)
+        columns = np.concatenate(
+            [target, self._seasons(Form(harmonics=form.harmonics, weekdays=form.weekdays))], -1
+        )
         decays, left, moves, leverage = self._solve(form, shapes, self.root[..., None] * columns)
         rows = left[self.counted].reshape(-1, left.shape[-1])
         gram = rows.T @ rows
@@ -153,7 +168,9 @@ class Curves:
         seen = moves[self.counted[1:]]
         covariance = seen.T @ seen / len(seen) + 1e-10 * np.eye(moves.shape[1])
         left_out = residual / np.maximum(1 - leverage, 0.01)
-        return Regressed(form, shapes, linear, covariance, moves, residual, left_out), integrals
+        return Regressed(
+            form, shapes, linear, covariance, moves, residual, left_out, convexity
+        ), integrals
 
     def _convexity(self, found: Regressed, integrals: Numbers) -> Numbers:
         weights, table = self._weights(found.form, found.shapes), found.covariance * integrals / 2
@@ -162,7 +179,7 @@ class Curves:
     def fit(self, form: Form, start: Shapes, *, search: bool = True) -> Regressed:
         """The best shapes near `start`, or without a `search` the fit at those."""
         coordinates, shapes = _Coordinates(form, start, rate_range(self.panel)), start
-        convexity, x, error = np.zeros_like(self.logs), coordinates.start, np.nan
+        convexity, x = np.zeros_like(self.logs), coordinates.start
 
         def residuals(x: Numbers) -> Numbers:
             found = self.regress(form, coordinates.shapes(x), convexity)[0]
@@ -174,14 +191,12 @@ class Curves:
                 limits = {"bounds": coordinates.bounds, "max_nfev": 12, "diff_step": 1e-5}
                 best = optimize.least_squares(residuals, x, ftol=3e-3, gtol=None, **limits)
                 x, shapes = best.x, coordinates.shapes(best.x)
-                error = _last_error(best.jac, best.fun) if shapes.remembers else error
         convexity = self._convexity(*self.regress(form, shapes, convexity))
-        return self.regress(form, shapes, convexity)[0]._replace(alpha_error=error)
+        return self.regress(form, shapes, convexity)[0]
 
     def memory_start(self, form: Form, plain: Regressed) -> Shapes:
         """The state, and the side of 1, in which memory first lowers the error most."""
-        zero = np.zeros_like(self.logs)
-        convexity = self._convexity(*self.regress(plain.form, plain.shapes, zero))
+        convexity = plain.convexity
         states = range(1, form.factors)
         starts = [plain.shapes._replace(alpha=a, remembers=k) for k in states for a in (0.7, 1.2)]
 
@@ -191,13 +206,33 @@ class Curves:
 
         return min(starts, key=error)
 
+    def errors(self, found: Regressed) -> Shapes:
+        """The standard errors of the rates and of alpha, from the scores of blocks of dates."""
+        shapes, base = found.shapes, found.residual[self.counted].ravel()
+        moved = [
+            shapes._replace(rates=shapes.rates + row) for row in _STEP * np.eye(shapes.rates.size)
+        ]
+        moved += [
+            shapes._replace(**{key: getattr(shapes, key) + _STEP}) for key in shapes._fields[1:4]
+        ]
+        others = (self.regress(found.form, each, found.convexity)[0].residual for each in moved)
+        jacobian = np.column_stack([(each[self.counted].ravel() - base) / _STEP for each in others])
+        influence = np.linalg.pinv(jacobian, 1e-7) * base
+        sums = [part.sum(1) for part in np.array_split(influence, _BLOCKS, axis=1)]
+        errors = np.sqrt(_BLOCKS * np.var(sums, 0, ddof=1))
+        return Shapes(errors[:-3], *errors[-3:])
+
     def score(self, found: Regressed) -> float:
         """The RMSE on the dates not counted, of each quote as left out of its date's regression.
 
         The nearest and the farthest are not scored, since that would test extrapolation.
         """
         slot, count = np.arange(self.root.shape[1]), (self.root > 0).sum(1, keepdims=True)
-        inner = ~self.counted[:, None] & (slot < count) & ((slot > 0) & (slot < count - 1) | (count < 3))
+        inner = (
+            ~self.counted[:, None]
+            & (slot < count)
+            & ((slot > 0) & (slot < count - 1) | (count < 3))
+        )
         return float(np.sqrt((found.left_out[inner] ** 2).sum() / self.panel.weight[inner].sum()))
 
     def later_errors(self, found: Regressed) -> tuple[float, float]:
@@ -213,12 +248,6 @@ def _inverse(design: Numbers) -> Numbers:
     gram = design.mT @ design
     ridge = 1e-12 * np.trace(gram, 0, 1, 2)[:, None, None] * np.eye(gram.shape[-1])
     return np.linalg.inv(gram + ridge) @ design.mT
-
-
-def _last_error(jacobian: Numbers, residuals: Numbers) -> float:
-    """The last coordinate's standard error, from the scores of blocks of dates."""
-    influence = np.linalg.pinv(jacobian)[-1] * residuals
-    return float(np.linalg.norm([part.sum() for part in np.array_split(influence, _BLOCKS)]))
 
 
 class _Coordinates:

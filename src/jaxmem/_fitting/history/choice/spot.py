@@ -65,7 +65,9 @@ def _past_means(values: Numbers) -> Numbers:
     return ((sums[ends] - sums[starts]).T / (ends - starts).T).T
 
 
-def _autoregression(panel: Panel, logs: Numbers, form: Form, earlier: np.ndarray) -> _Autoregression:
+def _autoregression(
+    panel: Panel, logs: Numbers, form: Form, earlier: np.ndarray
+) -> _Autoregression:
     """The season with autoregressive errors, by the iteration of Cochrane and Orcutt (1949)."""
     table = np.column_stack([logs, season_columns(panel, form)[:, 0], np.ones(logs.size)])
     past, seen = _past_means(table), earlier[1:]
@@ -122,7 +124,7 @@ def choose_for_spot(
     def with_factors(trial: Trial, names: list[str]) -> Trial:
         faster = {"kernel.scale": 1.5 * trial.model.parameters()["kernel.scale"]}
         own = {"factors.volatility": 0.3 * volatility * np.eye(count, count + 1, 1)}
-        diagonal = [f"factors.volatility[{i * (count + 2) + 1}]" for i in range(count)]
+        diagonal = [f"factors.volatility[{i}][{i + 1}]" for i in range(count)]
         return trials(trial.model.replace(faster | own), [*names, "factors.reversion", *diagonal])
 
     names = ["kernel.scale", "noise.diffusion", "season.level"]
@@ -136,7 +138,9 @@ def choose_for_spot(
     factors = given.get("factors", 1 + wins(gains))
     chosen, forgetting = (larger, two_factors) if factors > 1 else (alone, plain)
     mixture = mixture_of(seen.shocks, earlier[1:])
-    form = form._replace(factors=factors, memory=has_memory, jumps=given.get("jumps", wins(mixture.gains)))
+    form = form._replace(
+        factors=factors, memory=has_memory, jumps=given.get("jumps", wins(mixture.gains))
+    )
     differences = {
         "factors": (1 + (factors == 1), gains.sum() * (1 if factors > 1 else -1)),
         "memory": (False, (chosen.log_density - forgetting.log_density)[~earlier].sum()),
@@ -149,7 +153,9 @@ def choose_for_spot(
     alpha, scale = float(values["kernel.alpha"]), float(values["kernel.scale"])
     named = {"Chosen form": chosen, "Plain mean reversion": plain, "Schwartz-Smith": two_factors}
     later = tuple(
-        Later(name, np.nan, np.mean(x.forecast[~earlier] ** 2) ** 0.5, x.log_density[~earlier].sum())
+        Later(
+            name, np.nan, np.mean(x.forecast[~earlier] ** 2) ** 0.5, x.log_density[~earlier].sum()
+        )
         for name, x in named.items()
     )
     memory = Memory(alpha, candidate.alpha_error, scale, has_memory)

@@ -11,7 +11,7 @@ from jaxmem._engine.driver import Driver
 from jaxmem._engine.system import LinearSystem
 from jaxmem._numerics.matrix_exponential import doubled, small_excess
 
-_HALVINGS = 16  # of a week; longer gaps get more. The fastest memory state then moves by 0.3%.
+_HALVINGS = 20  # of a week; longer gaps get more. The fastest memory state then moves by 2%.
 _GAUSS_AND_END = np.array([0.5 - 12**-0.5, 0.5 + 12**-0.5, 1.0])
 
 

@@ -12,22 +12,13 @@ import numpy as np
 from jax import Array
 
 from jaxmem._engine.driver import Driver
-from jaxmem._fitting.history.transition import jump_moments
-from jaxmem._market.quotes import Numbers
+from jaxmem._fitting.history.filter.transition import jump_moments, shock_variance
 from jaxmem._numerics.elementary import sincos
 
 _NODES = 512
+_RANGE = 60.0  # standard deviations that no shock comes near
 _REACH = 6.5  # standard deviations of the Gaussian part that the frequencies must cover
 _FLOOR = 1e-9  # of the density, relative to the Gaussian peak: the inversion's own accuracy
-
-
-def shock_ranges(gaps: Numbers, volatility: float, largest: float) -> Numbers:
-    """For each gap, a size that no shock comes near, from the data's volatility and largest move.
-
-    They do not move with the parameters, and the midpoint rule takes any probability beyond them
-    off the density. So a fit has nothing to gain from the inversion's error.
-    """
-    return np.maximum(60 * volatility * np.sqrt(gaps), 3 * largest)
 
 
 def log_density(
@@ -53,27 +44,30 @@ def log_density(
     return jnp.log(jnp.maximum(density, 0) + _FLOOR * peak)
 
 
-def law_correction(
-    driver: Driver,
-    gaps: Array,
-    ranges: Array,
-    gap: Array,
-    moments: tuple[Array, Array],
-    anchor: Array,
-) -> Array:
-    """What to add to each date's Gaussian log density, given the filtered moments of its shock.
+def surprises(driver: Driver, years: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
+    """Each date's estimate of the shock over its deviation, and the share of it that is the shock.
 
-    Rare, huge jumps cost a history's likelihood little, so a fit would invent them to bend the
-    curves through their convexity. With the weight `anchor`, the shocks' variance is held to the
-    sample's as firmly as a Gaussian likelihood holds it.
+    `mean` and `variance` are the shock's filtered moments. On a date whose quotes say next to
+    nothing about it, both results are 0, and its law makes no difference.
     """
-    (mean, variance), years, jumps = moments, jnp.asarray(gaps)[gap], jump_moments(driver)[1]
-    prior = years * (driver.variance(jnp.zeros(())) + jumps)
-    # On a date whose quotes say next to nothing about the shock, its law makes no difference.
-    telling = prior - variance > 0.02 * prior
-    explained = jnp.where(telling, 1 - variance / prior, 1.0)
-    estimate, total = jnp.where(telling, mean / explained, 0.0), prior / explained
-    true = log_density(driver, gaps, ranges, gap, estimate, total - years * jumps)
-    normal = -(estimate**2 / total + jnp.log(2 * math.pi * total)) / 2
-    ratio = (1 + (estimate**2 / total).sum()) / (1 + telling.sum())
-    return jnp.where(telling, true - normal - anchor * (ratio - 1 - jnp.log(ratio)) / 2, 0.0)
+    prior = years * shock_variance(driver)
+    explained = jnp.where(prior - variance > 0.02 * prior, 1 - variance / prior, 0.0)
+    scaled = mean / jnp.sqrt(prior * jnp.where(explained > 0, explained, 1.0))
+    return jnp.where(explained > 0, scaled, 0.0), explained
+
+
+def law_correction(
+    driver: Driver, gaps: Array, gap: Array, found: Array, explained: Array
+) -> Array:
+    """What to add to each date's Gaussian log density, given its `surprises`.
+
+    It does not change with the size of Z, only with the shape of its law. So the Gaussian terms
+    alone set the variance, and no fit can invent rare, huge jumps to bend the curves.
+    """
+    priors, telling = gaps * shock_variance(driver), explained > 0
+    total = priors[gap] / jnp.where(telling, explained, 1.0)
+    sizes = jnp.abs(found) / jnp.sqrt(jnp.where(telling, explained, 1.0))
+    ranges = jnp.maximum(_RANGE, 3 * sizes.max()) * jnp.sqrt(priors)
+    gaussian = total - gaps[gap] * jump_moments(driver)[1]
+    true = log_density(driver, gaps, ranges, gap, found * jnp.sqrt(total), gaussian)
+    return jnp.where(telling, true + (found**2 + jnp.log(2 * math.pi * total)) / 2, 0.0)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmem._fitting.history.transition import Transition
+from jaxmem._fitting.history.filter.transition import Transition
 
 
 class Filtered(NamedTuple):

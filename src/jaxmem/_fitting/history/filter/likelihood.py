@@ -2,10 +2,14 @@
 
 Each date's quotes split into their projection on the loadings of the model's factors, which is
 all that the filter needs, and the rest: the shape of the curve that no move of the factors fits.
+
+Where errors persist, the shapes would bend the volatility through Itô's term. So that term is held
+while the fit moves the parameters, and renewed until it settles; as are the estimates of the
+shocks, to which the law of the jumps is fitted.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,19 +18,17 @@ from jax import Array
 
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
-from jaxmem._fitting.history.kalman import Filtered, run_filter, whitener
-from jaxmem._fitting.history.maturities import curve_terms, spot_terms
+from jaxmem._fitting.history.filter.kalman import Filtered, run_filter, whitener
+from jaxmem._fitting.history.filter.maturities import curve_terms, waves
+from jaxmem._fitting.history.filter.shocks import law_correction, surprises
+from jaxmem._fitting.history.filter.transition import Transition, transitions
 from jaxmem._fitting.history.panel import Panel
-from jaxmem._fitting.history.shocks import law_correction
-from jaxmem._fitting.history.transition import Transition, transitions
-from jaxmem._fitting.history.volatility import Realised, model_volatility
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.carma import CarmaModel
 from jaxmem._models.parameters.coefficients import is_timed
 from jaxmem._models.parameters.table import replaced
 
 PRIOR_DEVIATION = 3.0  # of each factor on the first date
-_RIDGE = 1e-13  # lets a date have fewer quotes than there are factors
+_RIDGE = 1e-11  # lets a date have fewer quotes than there are factors
 
 
 class Errors(NamedTuple):
@@ -37,6 +39,15 @@ class Errors(NamedTuple):
     shape_weight: Array  # what one date's shape counts for: 1 unless errors persist
 
 
+class Held(NamedTuple):
+    """Terms taken from an earlier pass. The convexity is used if `share` is 1, and not if 0."""
+
+    share: Any
+    convexity: Any  # of each future in the panel
+    surprises: Any  # by date, after the first
+    explained: Any
+
+
 class Run(NamedTuple):
     """One pass over a history. Arrays are by date, or by date and slot."""
 
@@ -44,7 +55,10 @@ class Run(NamedTuple):
     states: Array
     residual: Array  # the model's own curve at the filtered state less the quote, in logs
     forecast: Array  # the same for the state expected from the date before
-    volatility: Array  # the model's, at the maturities of the realised ones
+    held: Held  # as this pass found them
+    loadings: Array  # of each quote on the states that reach prices
+    peaks: Array  # the same by lag, in the season when each is largest
+    covariance: Array  # of the states' shocks, for each gap
     error: Array  # of the Riccati solution, relative
 
 
@@ -60,12 +74,14 @@ def require_constant(model: AbstractModel) -> None:
                 )
 
 
-def _prior(model: AbstractModel, system: LinearSystem, panel: Panel) -> tuple[Array, Array]:
+def _prior(
+    model: AbstractModel, system: LinearSystem, panel: Panel, unseen: np.ndarray
+) -> tuple[Array, Array]:
     """A wide prior for the first date, centred on its nearest price."""
     weights = system.price_weights(panel.times[0])
     level = jnp.log(panel.price[0, 0] + model.offset) - system.log_level(panel.times[0])
     mean = system.initial + weights * (level - weights @ system.initial) / (weights @ weights)
-    unknown = np.isin(np.arange(mean.size + 1), system.unseen)
+    unknown = np.isin(np.arange(mean.size + 1), unseen)
     return jnp.append(mean, 0.0), jnp.diag(unknown * PRIOR_DEVIATION**2)
 
 
@@ -78,10 +94,10 @@ def _log_average(logs: Array, share: Array) -> Array:
 
 def _orthonormal(columns: Array) -> Array:
     """Each date's columns made orthonormal; one that the others already span becomes 0."""
-    gram = (columns[..., :, None] * columns[..., None, :]).sum(1)
+    gram = columns.mT @ columns
     identity = np.eye(gram.shape[-1])
     ridge = _RIDGE * (gram * identity).sum((1, 2), keepdims=True) * identity
-    return (columns[:, :, None] * jax.vmap(whitener)(gram + ridge)[:, None]).sum(-1)
+    return columns @ jax.vmap(whitener)(gram + ridge).mT
 
 
 def _expected(prior: Array, filtered: Array, transition: Transition, gap: Array) -> Array:
@@ -93,34 +109,45 @@ def run(
     model: AbstractModel,
     errors: Errors,
     panel: Panel,
-    realised: Realised,
-    ranges: Array,
+    held: Held,
+    moving_premium: bool,
     halvings: int,
 ) -> Run:
     """Filter the history, with the memory empty on its first date.
 
+    The premium is a state to be found only if it is `moving_premium`.
     Under `jit`, only the parts of the result that are used cost anything.
     """
     require_constant(model)
-    model = model if isinstance(model, CarmaModel) else replaced(model, memory_state=None)
+    week = model.season.week
+    model = replaced(model, season=replaced(model.season, week=week[:0]))
+    if getattr(model, "memory_state", None) is not None:
+        model = replaced(model, memory_state=None)
     real, grid, share = model.system("P"), panel.grid, panel.share
-    terms = spot_terms(real, grid) if grid.nodes.size == 1 else curve_terms(model.system("Q"), grid)
-    table, priced = grid.interpolate @ terms.loadings, terms.loadings.shape[1]
-    level = real.log_level(panel.deliveries)[panel.delivery] + terms.carry[panel.lag]
-    quoted, root = jnp.log(panel.price + model.offset), jnp.sqrt(panel.weight)
-    transition, prior = transitions(real, panel.gaps, halvings), _prior(model, real, panel)
+    unseen = real.unseen if moving_premium else np.setdiff1d(real.unseen, real.states["rho"].start)
+    terms = curve_terms(real if grid.nodes.size == 1 else model.system("Q"), grid)
+    priced, season = terms.loadings.shape[-1], waves(panel.deliveries, 9)[panel.delivery]
 
-    def averaged(by_lag: Array) -> Array:
-        return (by_lag[panel.lag] * share[..., None]).sum(2)
+    def by_future(table: Array) -> Array:
+        """A table by lag and wave, for each future in the panel."""
+        weights = jnp.expand_dims(season[..., : table.shape[1]], range(4, table.ndim + 2))
+        return (table[panel.lag] * weights).sum(3)
+
+    convexity, table = by_future(terms.convexity), by_future(terms.loadings)
+    level = real.log_level(panel.deliveries)[panel.delivery] + by_future(terms.carry)
+    level += jnp.where(held.share > 0, held.convexity, convexity)
+    if week.size:  # A period's few futures would not show its mix of days.
+        level += jnp.log(panel.weekdays @ jnp.exp(week))[..., None]
+    quoted, root = jnp.log(panel.price + model.offset), jnp.sqrt(panel.weight)
+    transition = transitions(real, panel.gaps, halvings)
+    prior = _prior(model, real, panel, unseen)
 
     def moves(states: Array) -> Array:
         """What each date's state adds to the log of each future."""
-        by_lag = states[:, :priced] @ table.T
-        flat = jnp.take_along_axis(by_lag, panel.lag.reshape(len(by_lag), -1), axis=1)
-        return flat.reshape(panel.lag.shape)
+        return jnp.einsum("dsfn,dn->dsf", table, states[:, :priced])
 
-    loadings = averaged(table)
-    basis = _orthonormal(root[..., None] * averaged(table[:, real.unseen]))
+    loadings = (table * share[..., None]).sum(2)
+    basis = _orthonormal(root[..., None] * loadings[..., unseen])
     weighted = root[..., None] * basis
     designs = jnp.pad(weighted.mT @ loadings, ((0, 0), (0, 0), (0, prior[0].size - priced)))
 
@@ -141,17 +168,26 @@ def run(
     rank, count = (basis**2).sum((1, 2)), (panel.weight > 0).sum(1)
     of_shape = -(shape**2).sum(1) / (2 * errors.std**2) - (count - rank) * jnp.log(errors.std)
     constants = jnp.log(jnp.where(root > 0, root / math.sqrt(2 * math.pi), 1.0)).sum(1)
-    unseen = (basis.shape[-1] - rank) * jnp.log(errors.noise)  # the filter counted these too
-    log_density = filtered.log_density + unseen + errors.shape_weight * (of_shape + constants)
+    absent = (basis.shape[-1] - rank) * jnp.log(errors.noise)  # the filter counted these too
+    log_density = filtered.log_density + absent + errors.shape_weight * (of_shape + constants)
+    found = held._replace(convexity=convexity)
     if real.driver.law is not None:
-        steps = panel.gaps[1:], ranges[1:], panel.gap[1:] - 1
-        moments = filtered.mean[1:, -1], filtered.variance[1:]
-        correction = law_correction(real.driver, *steps, moments, 1 - errors.shape_weight)
+        gaps, gap = jnp.asarray(panel.gaps[1:]), panel.gap[1:] - 1
+        scaled, explained = surprises(
+            real.driver, gaps[gap], filtered.mean[1:, -1], filtered.variance[1:]
+        )
+        # What one price leaves unexplained is mostly the shock's timing, which is no Gaussian noise.
+        explained = explained if share.shape[1] > 1 else jnp.sign(explained)
+        found = found._replace(surprises=scaled, explained=explained)
+        correction = law_correction(real.driver, gaps, gap, held.surprises, held.explained)
         log_density = log_density.at[1:].add(correction)
 
     expected = _expected(prior[0], filtered.mean, transition, panel.gap)
     residual, forecast = (
         _log_average(level + moves(states), share) - quoted for states in (filtered.mean, expected)
     )
-    volatility = model_volatility(realised, table, transition)
-    return Run(log_density, filtered.mean[:, :-1], residual, forecast, volatility, terms.error)
+    swing = jnp.sqrt((terms.loadings[:, 1:] ** 2).sum(1))
+    for_report = (loadings, terms.loadings[:, 0] + swing, transition.covariance)
+    return Run(
+        log_density, filtered.mean[:, :-1], residual, forecast, found, *for_report, terms.error
+    )

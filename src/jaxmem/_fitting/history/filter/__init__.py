@@ -1,0 +1,1 @@
+"""The likelihood of a history, by a Kalman filter."""
