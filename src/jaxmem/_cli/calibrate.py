@@ -16,6 +16,7 @@ _READING = (
     *("product", "date", "kind", "american", "end_exclusive", "duplicates"),
     *("columns", "sheet", "encoding", "decimal", "day_first"),
 )
+_ANSWERS = {"yes": 1, "true": 1, "no": 0, "false": 0}
 
 
 def _held(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> dict:
@@ -30,6 +31,17 @@ def _held(context: click.Context, option: click.Parameter, values: tuple[str, ..
     return held
 
 
+def _form(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> dict:
+    """Parse `factors=3,memory=no`."""
+    form: dict[str, int] = {}
+    for entry in split_commas(context, option, values) or ():
+        key, _, word = (part.strip().lower() for part in entry.partition("="))
+        if not (word.isdecimal() or word in _ANSWERS):
+            raise click.BadParameter(f"{entry!r} is not like factors=3 or memory=no.")
+        form[key] = int(_ANSWERS.get(word, word))
+    return form
+
+
 @click.command()
 @click.argument("quote_files", metavar="QUOTES...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", type=FOLDER, default="jaxmem-fit", show_default=True)
@@ -38,6 +50,13 @@ def _held(context: click.Context, option: click.Parameter, values: tuple[str, ..
     "--free", multiple=True, callback=split_commas, metavar="A,B", help="Fit exactly these."
 )
 @click.option("--fix", multiple=True, callback=_held, metavar="A,B=0.3", help="Hold these.")
+@click.option(
+    "--form",
+    multiple=True,
+    callback=_form,
+    metavar="KEY=N",
+    help="Override a history's choice of factors, seasonal, harmonics, weekdays, memory or jumps.",
+)
 @click.option("--rate", metavar="RATE", help="The short rate, as 0.04 or 4%.")
 @click.option("--drop-nonpositive", is_flag=True, help="Leave out zero and negative prices.")
 @click.option("--shift", type=float, help="Model price + SHIFT, to allow negative prices.")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxmem._fitting.result import Result
 from jaxmem._fitting.uncertainty.verdicts import assumption_warnings
+from jaxmem._report import choice
 from jaxmem._report.figures import picture, plots_of
 from jaxmem._report.summary import headline, memory_verdict, metric_rows, parameter_rows
 
@@ -48,6 +49,13 @@ def report_html(result: Result) -> str:
         metrics=metric_rows(dict(result.metrics)),
         assumptions=assumption_warnings(result.estimates, result.assumed),
         memory=memory_verdict(result),
+        choice=(chosen := result.history and result.history.choice) and choice.choice_note(chosen),
+        choice_tables=[
+            (choice.FORM_HEADERS, choice.form_rows(chosen)),
+            (choice.LATER_HEADERS, choice.later_rows(chosen)),
+        ]
+        if chosen
+        else [],
         plots=[(plot, base64.b64encode(picture(plot)).decode()) for plot in plots_of(result)],
         parameters=parameter_rows(result),
         correlated=_correlated(result),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from jaxmem._fitting.result import FILTERED, Result
 from jaxmem._fitting.uncertainty.verdicts import CLEAR_GAIN, assumption_warnings
+from jaxmem._report import choice
 
 _WIDTH = 96
 _NOTHING = 5e-6  # a filter's error in prices that it follows exactly, as it does one a date
@@ -63,22 +64,31 @@ def parameter_rows(result: Result) -> list[Row]:
 
 def memory_verdict(result: Result) -> str | None:
     """What the kernel adds, if one was fitted."""
-    if (plain := result.without_memory) is None:
-        return None
+    if (verdict := choice.candidate_verdict(result)) or (plain := result.without_memory) is None:
+        return verdict
     gain, extra = plain.log_likelihood_gain, plain.extra_parameters
     verdict = "Memory helps" if gain >= max(CLEAR_GAIN, extra) else "Memory does not clearly help"
     rows = metric_rows(dict(plain.metrics))
     errors = [f"the {label} is {value}" for label, value in rows if label.startswith("RMSE")]
     return (
-        f"{verdict} in sample: {extra} more parameters change the log-likelihood by {gain:+.1f}."
+        f"{verdict} in sample: {extra} more parameter{'s change' if extra > 1 else ' changes'} the log-likelihood by {gain:+.1f}."
         + (f" Without it, {' and '.join(errors)}." if errors else "")
         + ("" if plain.converged else " The fit without memory did not converge.")
     )
 
 
+def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    padded = ([cell.ljust(max(map(len, column))) for cell in column] for column in columns)
+    return [*("  ".join(row).rstrip() for row in zip(*padded, strict=True)), ""]
+
+
 def summary_of(result: Result) -> Summary:
     """The whole fit as plain text."""
     lines = [headline(result), *(f"{a}: {b}" for a, b in metric_rows(dict(result.metrics))), ""]
+    if chosen := result.history and result.history.choice:
+        lines += _aligned([choice.FORM_HEADERS, *choice.form_rows(chosen)])
+        lines += _aligned([choice.LATER_HEADERS, *choice.later_rows(chosen)])
     rows = [Row("parameter", "value", "std error", "status"), *parameter_rows(result)]
     width = max(len(row.name) for row in rows)
     lines += [f"{r.name:<{width}}  {r.value:>11}  {r.std_error:>9}  {r.status}" for r in rows]
@@ -86,6 +96,7 @@ def summary_of(result: Result) -> Summary:
         *result.warnings,
         *assumption_warnings(result.estimates, result.assumed),
         *filter(None, [memory_verdict(result)]),
+        *([choice.choice_note(chosen)] if chosen else []),
         *result.notes,
     )
     wrapped = [textwrap.fill(f"- {text}", _WIDTH, subsequent_indent="  ") for text in remarks]

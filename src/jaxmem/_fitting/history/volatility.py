@@ -2,6 +2,7 @@
 
 Each date gives one move of a contract, or of the log ratio of two. The realised variance is the sum
 of their squares over their time, and the model's is that of its shocks to the same contracts.
+A spot price is no contract, and its move is what was not expected from the date before.
 """
 
 import numpy as np
@@ -24,6 +25,7 @@ def volatilities_of(panel: Panel, shift: float, run: Run) -> tuple[Volatilities,
     """
     logs = np.log(panel.price + shift)
     linked, earlier = pairs(panel, logs)
+    moves = np.where(panel.maturity > 0, logs - earlier, -run.forecast)
     size, slots = run.loadings.shape[-1], np.arange(logs.shape[1])
 
     def both(weights: np.ndarray) -> tuple[float, float] | None:
@@ -33,7 +35,7 @@ def volatilities_of(panel: Panel, shift: float, run: Run) -> tuple[Volatilities,
         gaps, weights = panel.gap[dates], weights[dates]
         rows = np.einsum("ds,dsn->dn", weights, run.loadings[dates])
         own = np.einsum("dn,dnm,dm->", rows, run.covariance[gaps, :size, :size], rows)
-        realised = ((weights * (logs - earlier)[dates]).sum(1) ** 2).sum()
+        realised = ((weights * moves[dates]).sum(1) ** 2).sum()
         return tuple(np.sqrt(np.array([own, realised]) / panel.gaps[gaps].sum()))
 
     futures, spreads = [], []

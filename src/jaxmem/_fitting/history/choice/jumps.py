@@ -15,7 +15,8 @@ from jaxmem._models.laws.merton import MertonJumps
 _ROUNDS = 100
 _MOST_CHANCE = 0.25
 _BLOCKS = 12
-_LEAST_GAIN, _LEAST_RATIO = 3.0, 1.5
+_SCALES = np.geomspace(0.4, 2.5, 41)
+_LEAST_GAIN, _LEAST_RATIO = 5.0, 1.5
 
 
 class Mixture(NamedTuple):
@@ -56,7 +57,8 @@ def mixture_of(shocks: Numbers, earlier: np.ndarray) -> Mixture:
         chance, mean = min(jumped.mean(), _MOST_CHANCE), np.average(seen, weights=jumped)
         calm = max(np.average((seen + chance * mean) ** 2, weights=1 - jumped), 0.02)
         wild = max(np.average((seen - mean) ** 2, weights=jumped), 2 * calm)
-    # Later dates that are all wilder are a change of volatility, and no evidence of jumps.
+    # A change of volatility is no evidence of jumps, so each law takes the scale that suits it.
     later = later / max(np.sqrt(np.mean(later**2)), 1e-12)
-    gains = np.logaddexp(*parts(later)) - stats.norm.logpdf(later)
+    scaled = (np.logaddexp(*parts(later / scale)) - np.log(scale) for scale in _SCALES)
+    gains = max(scaled, key=np.sum) - stats.norm.logpdf(later)
     return Mixture(float(chance), float(mean), float(wild - calm), gains)
