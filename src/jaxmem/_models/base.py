@@ -219,6 +219,10 @@ class AbstractModel(Table):
         """The model without the market curves that `jm.pin` gave it."""
         return replaced(self, curve=None, discount=None)
 
+    def weekless(self) -> Self:
+        """The model without `season.week`, for a caller that weighs the days itself."""
+        return replaced(self, season=replaced(self.season, week=self.season.week[:0]))
+
     def undated(self) -> Self:
         """The model without its date, which would otherwise make `jit` compile for each day."""
         if self.valuation_date is None:

@@ -149,6 +149,8 @@ class Model(AbstractModel):
             "premium.memory": self.kernel is None,
             "premium.volatility": self.premium.volatility == 0,
             "factors.level": True,  # the states' own levels take it up
+            "factors.reversion": True,  # a history frees this and the week entry by entry
+            "season.week": True,
             "premium.rate_feedback": True,  # at a constant rate it repeats premium.level
         }
         return [name for name in super().worth_fitting(names) if not idle.get(name)]

@@ -53,7 +53,7 @@ class Sample(NamedTuple):
 
 
 class Diagnosis(NamedTuple):
-    """Whether the law could be sampled, and roughly the relative bias of the time steps."""
+    """Whether the law could be sampled, and two parts of the steps' relative bias; see `_bias`."""
 
     consistent: Array
     bias: Array
@@ -192,11 +192,12 @@ class _Move:
         self.states, self.inputs = flow[:, :size], flow[:, size + 2 :]
         self.premia = system.premia() * jnp.sqrt(dt)
         self.root, self.gap_per_shock = jnp.sqrt(dt), self.inputs[-1, 2]
-        # The largest share of a source's effect on the price that fades within the step.
+        # The squared share of a shock to the price that fades within the step: of Z, or the rest.
         weights = lax.stop_gradient(system.price_weights(t))
-        direct = jnp.abs(weights @ noise[:size]).at[0].max(jnp.abs(weights).max())
-        lost = jnp.abs(weights @ (self.inputs[:size, 2:] - noise[:size]))
-        self.fading = (lost / jnp.where(direct > 0, direct, jnp.inf)).max()
+        direct, lost = weights @ noise[:size], weights @ (self.inputs[:size, 2:] - noise[:size])
+        others = jnp.where(direct[1:].any(), direct[1:] @ direct[1:], jnp.inf)
+        own = lost[0] ** 2 / jnp.maximum(direct[0] ** 2, (weights**2).max())
+        self.fading = jnp.maximum(own, lost[1:] @ lost[1:] / others)
 
     def __call__(self, state: Array, *inputs: Array) -> Array:
         constant, *loadings = self.inputs.T
@@ -257,7 +258,8 @@ def _step(
 
 
 def _bias(errors: Array) -> Array:
-    """The variance lost within steps, plus Edgeworth terms for the jumps taken as normal."""
+    """The variance lost within steps, and Edgeworth's terms for the jumps taken as normal."""
     fading, (variance, third, fourth) = errors[:, 0], errors[:, 1:].sum(0)
     variance = jnp.maximum(variance, 1e-30)
-    return (fading**2).max() / 3 + abs(third) / variance**1.5 / 12 + fourth / variance**2 / 24
+    edgeworth = abs(third) / variance**1.5 / 12 + fourth / variance**2 / 24
+    return jnp.stack([fading.max() / 3, edgeworth])

@@ -27,7 +27,7 @@ from jaxmem._fitting.optimise.least_squares import least_squares, padded, rmse
 from jaxmem._fitting.parameters.defaults import for_curve
 from jaxmem._fitting.quotes.rows import rows_of, stacked
 from jaxmem._fitting.uncertainty.identification import kernel_outside_prices
-from jaxmem._market.periods import period_rule
+from jaxmem._market.periods import period_rule, weekday_shares
 from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, DeliveryQuotes, weights_of, years
 from jaxmem._methods.market import Market
 from jaxmem._models.base import AbstractModel
@@ -73,6 +73,7 @@ class CurveObjective(Objective):
     times: Array
     shares: Array
     owners: Array  # the quote that each time belongs to
+    weekdays: Array  # each quote's mix of days, which its few times would not show
     prices: Array
     weights: Array
     robust: Array
@@ -100,10 +101,14 @@ class CurveObjective(Objective):
         moved = (start.replace({"spot": guess.spot}),) if "spot" in start.domains() else ()
         return Setup(moved if request.automatic else (start, *moved), for_curve(start, most))
 
+    def _week(self, model: AbstractModel) -> Any:
+        return self.weekdays @ jnp.exp(model.season.week) if model.season.week.size else 1.0
+
     def score(self, model: AbstractModel, nuisance: Values) -> Score:
-        market = Market(model, self.times.max(), self.resolution)
+        market = Market(model.weekless(), self.times.max(), self.resolution)
         logs, error, finite = jax.vmap(market.log_prices)(self.times)[0]
         means = jax.ops.segment_sum(self.shares * jnp.exp(logs), self.owners, self.prices.size)
+        means *= self._week(model)
         ratio = jnp.where(self.weights > 0, means / (self.prices + model.offset), 1)
         score = least_squares(jnp.log(ratio), self.weights, self.robust)
         usable = (finite & (error < _WORST_ERROR)).all()
@@ -111,7 +116,9 @@ class CurveObjective(Objective):
 
     def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
         rows = self.rows.value
-        prices = self._average(np.asarray(evaluate(model, Future(self.times)).value))
+        futures = np.asarray(evaluate(model.weekless(), Future(self.times)).value) + model.offset
+        week = np.broadcast_to(self._week(model), self.prices.shape)[: self._count]
+        prices = self._average(futures) * week - model.offset
         residuals = np.log((prices + model.offset) / (rows["price"] + model.offset))
         rows = rows | {"model_price": prices, "residual": residuals}
         notes = (_PERIODS,) * ("delivery_start" in rows and "weight" not in rows)
@@ -144,10 +151,15 @@ def curve_objective(
     times, shares = zip(*(pair for each in quotes for pair in _nodes(each)), strict=True)
     owners = np.repeat(np.arange(len(times)), [each.size for each in times])
     rows = stacked([rows_of(each) for each in quotes])
+    ends = [
+        (q.expiry, q.expiry) if isinstance(q, CurveQuotes) else (q.delivery_start, q.delivery_end)
+        for q in quotes
+    ]
     arrays: list[Any] = [
         padded(np.concatenate(times), _SIZE),
         padded(np.concatenate(shares), _SIZE, fill=0.0),
         padded(owners, _SIZE),
+        weekday_shares(*(padded(np.concatenate(days), _SIZE) for days in zip(*ends, strict=True))),
         padded(rows["price"], _SIZE),
         padded(np.concatenate([_weights(each, shift) for each in quotes]), _SIZE, fill=0.0),
         np.asarray(float(robust)),

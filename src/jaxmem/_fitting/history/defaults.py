@@ -98,9 +98,9 @@ def _entries(name: str, chosen: Any) -> list[str]:
     return [entry_of(name, index) for index in np.argwhere(chosen)]
 
 
-def _of_factors(model: Model, has_curves: bool) -> list[str]:
+def _of_factors(model: AbstractModel, has_curves: bool) -> list[str]:
     """Rates that are not 0, and the covariance. A random walk's `level` is the curve's slope."""
-    if (factors := model.factors) is None:
+    if (factors := getattr(model, "factors", None)) is None:
         return []
     free = _entries("factors.reversion", factors.reversion)
     free += _entries("factors.volatility", factors.volatility)
@@ -110,13 +110,17 @@ def _of_factors(model: Model, has_curves: bool) -> list[str]:
     return free
 
 
+def _of_week(model: AbstractModel, panel: Panel) -> list[str]:
+    return [f"season.week[{day}]" for day in free_weekdays(panel) if model.season.week.size]
+
+
 def form_setup(model: Model, panel: Panel, has_curves: bool, *, is_new: bool) -> Setup:
     """For a model of the kind that a history chooses. One that `is_new` has no risk premium."""
     values, factors = model.parameters(), model.factors
     free = ["noise.diffusion", *_of_factors(model, has_curves)]
     free += [name for name in ("season.cos", "season.sin") if name in values]
     free += [name for name in with_roles(model, "volatility") if name.startswith("jumps.")]
-    free += [f"season.week[{day}]" for day in free_weekdays(panel) if model.season.week.size]
+    free += _of_week(model, panel)
     kernel = [name for name in with_roles(model, "memory") if name.startswith("kernel.")]
     if model.kernel and any(np.any(values[f"kernel.{key}"]) for key in model.kernel.strengths):
         free += kernel + ["season.level"] * (factors is None or bool(factors.reversion.all()))
@@ -140,9 +144,13 @@ def form_setup(model: Model, panel: Panel, has_curves: bool, *, is_new: bool) ->
     return Setup((model,), tuple(free), limits=limits, assumed=assumed, derived=without_premium)
 
 
-def setup_from(start: AbstractModel, survey: Survey, request: Request, has_curves: bool) -> Setup:
+def setup_from(
+    start: AbstractModel, survey: Survey, panel: Panel, request: Request, has_curves: bool
+) -> Setup:
     """The user's start; and if its level is free and far from the data's, the same at theirs."""
-    start, free, notes = start.unpinned(), for_history(start, has_curves), ()
+    usual = (name for name in for_history(start, has_curves) if not name.startswith("factors."))
+    free = (*usual, *_of_factors(start, has_curves), *_of_week(start, panel))
+    start, notes = start.unpinned(), ()
     starts = (start,)
     far = abs(start.season.level - survey.level) > _FAR_LEVEL
     if far and "season.level" in (free if request.free is None else request.free):

@@ -121,7 +121,7 @@ def history_objective(
         if has_chosen_form(start) and isinstance(start, Model):
             setup = form_setup(start.unpinned(), panel, bool(curves), is_new=False)
         else:
-            setup = setup_from(start, found, request, has_curves)
+            setup = setup_from(start, found, panel, request, has_curves)
 
     model = setup.starts[0]
     frees_premium = any(name.startswith("premium.") for name in request.free or ())

@@ -18,7 +18,7 @@ from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError, JaxmemWarning, PricingError
 from jaxmem._models.base import AbstractModel, Measure
 from jaxmem._models.model import Model
-from jaxmem._models.parameters.table import Methods, methods_of
+from jaxmem._models.parameters.table import Methods, enforce, methods_of
 from jaxmem._numerics.arrays import is_traced
 from jaxmem._pricing.price import price
 from jaxmem._pricing.simulated.expectations import checked_years, pin_factor
@@ -27,6 +27,8 @@ from jaxmem._pricing.simulated.random_scale import RandomScale, recorded, scale_
 
 _STEPS_A_YEAR = 100
 _LEAST_STEPS = 16  # before each time asked for
+_STEPS_A_DECAY = 20  # within the time in which the fastest factor fades
+_YOUNGEST, _AGEING, _AGES = 4e-5, 1.3, 27  # from 20 minutes to 13 days
 _MAX_BIAS = 1e-3
 
 
@@ -120,7 +122,10 @@ class Simulation:
             raise InputError("times must be strictly increasing. Sort them and drop repeats.")
         if scale is not None:
             _check_scale(model, scale)
-        self.model, self.times, self.grid = model, times, _grid(times, steps)
+        if density and not is_traced(model):
+            enforce(model.density_rules())
+        self.model, self.times, self.grid = model, times, _grid(model, times, steps)
+        self._graded = steps is None and _is_spiky(model)
         self._settings: tuple[Measure, bool] = measure, bool(density)
         self._scale, self._methods = scale, methods_of(model)
         self._pins = pin_factor(model, times), *_discount_pins(model, times)
@@ -143,7 +148,7 @@ class Simulation:
         )
         if not self._judged:
             self._judged = True
-            _judge(checks, bias, self.grid.size)
+            _judge(checks, bias[1:].sum() if self._graded else bias.sum(), self.grid.size)
         return dataclasses.replace(paths, model=self.model if scale is None else None)
 
 
@@ -152,6 +157,8 @@ def _check_scale(model: AbstractModel, scale: RandomScale) -> None:
         raise InputError("scale must be a jm.RandomScale. A known χ belongs in noise.scale.")
     if not isinstance(model, Model):
         raise InputError("A random scale needs a jm.Model; a CARMA model has no χ.")
+    if model.factors is not None and (is_traced(model.factors) or model.factors.shock.any()):
+        raise InputError("A random scale cannot drive factors. Set factors.shock to 0.")
     if model.curve is not None or model.discount is not None:
         raise InputError(
             "A pinned model would not reprice its curves under a random scale. "
@@ -159,18 +166,28 @@ def _check_scale(model: AbstractModel, scale: RandomScale) -> None:
         )
 
 
-def _grid(times: Any, steps: int | None) -> Any:
+def _is_spiky(model: Any) -> bool:
+    kernel = getattr(model, "kernel", None)
+    return kernel is not None and kernel.spiky and bool(is_traced(kernel) or kernel.scale)
+
+
+def _grid(model: Any, times: Any, steps: int | None) -> Any:
     """The ends of the steps, apart from the times themselves."""
     if steps is not None:
         steps = whole_number(steps, "steps", 1)
         return times[-1] * (np.arange(1, steps) / steps)
     if is_traced(times):
         raise InputError("With traced times the number of steps cannot be chosen. Pass `steps`.")
-    pieces = [np.zeros(0)]
+    factors, pieces = getattr(model, "factors", None), [np.zeros(0)]
+    fastest = 0.0 if factors is None or is_traced(factors) else factors.reversion.max()
+    a_year = max(_STEPS_A_YEAR, _STEPS_A_DECAY * fastest)
+    # What is left of a spike depends on its age, so the steps shrink towards each time asked for.
+    ages = _YOUNGEST * _AGEING ** np.arange(_AGES * _is_spiky(model))
     for start, end in zip(np.append(0.0, times[:-1]), times, strict=True):
         if end > start:
-            count = (end - start) * max(_STEPS_A_YEAR, _LEAST_STEPS / end)
+            count = (end - start) * max(a_year, _LEAST_STEPS / end)
             pieces.append(np.linspace(start, end, int(np.ceil(count - 1e-9)) + 1)[1:-1])
+            pieces.append(end - ages[ages < end - start])
     return np.concatenate(pieces)
 
 
@@ -240,6 +257,7 @@ def _run(
     sample, diagnosis = sample_paths(system, times, grid, key, count, target, process)
     checks = _Checks(
         valid=model.is_valid("Q" if density else measure, times[-1])
+        & jnp.array([True, *(rule.holds for rule in model.density_rules() if density)]).all()
         & (jnp.diff(times, prepend=0) >= 0).all(),
         brownian=(system.driver.diffusion > 0) | (not density),
         finite_mean=_has_finite_mean(target or system, jnp.append(grid, times), scale),

@@ -119,8 +119,7 @@ def run(
     Under `jit`, only the parts of the result that are used cost anything.
     """
     require_constant(model)
-    week = model.season.week
-    model = replaced(model, season=replaced(model.season, week=week[:0]))
+    week, model = model.season.week, model.weekless()
     if getattr(model, "memory_state", None) is not None:
         model = replaced(model, memory_state=None)
     real, grid, share = model.system("P"), panel.grid, panel.share
