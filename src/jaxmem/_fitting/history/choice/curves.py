@@ -25,6 +25,7 @@ from jaxmem._fitting.history.choice.regression import (
     Shapes,
     rate_range,
     rates_of,
+    weights_of,
 )
 from jaxmem._fitting.history.panel import arrange
 from jaxmem._fitting.history.records import Records
@@ -197,17 +198,15 @@ def _model(found: Regressed, curves: Curves, shift: float) -> Model:
     root = np.linalg.cholesky(found.covariance[np.ix_(order, order)])
     factors = None
     if others.size:
-        angles = shapes.phase + np.pi / 2 * (others - form.factors)
-        is_seasonal = others >= form.factors
-        waves = np.stack([np.cos(angles), np.sin(angles)]).round(15) * is_seasonal
+        weight, cos, sin = weights_of(form, shapes)[:, others].round(15)
         factors = Factors(
             level=slope * (others == 0),
             reversion=rates_of(form, shapes)[others],
             shock=root[1:, 0] / root[0, 0],
             volatility=root[1:] * (order != shapes.remembers),
-            weight=1.0 * ~is_seasonal,
-            cos=waves[0] if form.seasonal else (),
-            sin=waves[1] if form.seasonal else (),
+            weight=weight,
+            cos=cos if form.seasonal else (),
+            sin=sin if form.seasonal else (),
         )
     return Model(
         np.exp(curves.level) - shift,

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize, sparse
 
 from jaxmem._fitting.history.choice.form import Form, season_columns
 from jaxmem._fitting.history.panel import Panel, pairs
@@ -61,6 +61,12 @@ def rates_of(form: Form, shapes: Shapes) -> Numbers:
     return np.r_[0.0, shapes.rates, [shapes.seasonal_rate] * form.seasonal]
 
 
+def weights_of(form: Form, shapes: Shapes) -> Numbers:
+    """Each state's weights of the waves 1, cos 2πU and sin 2πU, as a column."""
+    angles = shapes.phase + np.pi / 2 * np.arange(form.seasonal)
+    return linalg.block_diag(np.ones((1, form.factors)), [np.cos(angles), np.sin(angles)])
+
+
 def rate_range(panel: Panel) -> tuple[float, float]:
     """The rates that the maturities can tell from no decay at all, and from an instant one."""
     maturity = np.where(panel.weight > 0, panel.maturity, np.nan)
@@ -86,37 +92,47 @@ class Curves:
         squares = (linked * panel.weight * (self.logs - before) ** 2).sum(0)
         self.volatility = np.sqrt(squares / (spans + 1e-9)).max()  # of the wildest rank
         self._seasons = functools.cache(functools.partial(season_columns, panel))
-        self.delivery = panel.deliveries[panel.delivery]
-        lags = np.where(self.root[..., None] > 0, self.delivery - panel.times[:, None, None], 0)
-        self.lag, self.gap = (
-            np.rint(x * DAYS_A_YEAR).astype(int) for x in (lags, np.diff(panel.times))
-        )
-        self.years = np.arange(max(self.lag.max(), self.gap.max()) + 1) / DAYS_A_YEAR
+        delivery = panel.deliveries[panel.delivery]
+        lags = np.where(self.root[..., None] > 0, delivery - panel.times[:, None, None], 0)
+        lag, self.gap = (np.rint(x * DAYS_A_YEAR).astype(int) for x in (lags, np.diff(panel.times)))
+        self.years = np.arange(max(lag.max(), self.gap.max()) + 1) / DAYS_A_YEAR
 
-    def _mean(self, by_future: Numbers) -> Numbers:
-        return np.einsum("dsf,dsf...->ds...", self.panel.share, by_future)
+        def averaging(wave: Numbers) -> sparse.csr_array:
+            starts = np.arange(0, lag.size + 1, lag.shape[-1])
+            entries = (panel.share * wave).ravel(), lag.ravel(), starts
+            return sparse.csr_array(entries, (self.root.size, self.years.size))
 
-    def _weights(self, form: Form, shapes: Shapes) -> Numbers:
-        angle = 2 * np.pi * self.delivery[..., None] - shapes.phase
-        waves = np.cos(angle - np.pi / 2 * np.arange(form.seasonal))
-        return np.concatenate([np.ones((*self.lag.shape, form.factors)), waves], -1)
+        waves = [delivery**0, np.cos(2 * np.pi * delivery), np.sin(2 * np.pi * delivery)]
+        self._means = [[averaging(first * second) for second in waves] for first in waves]
+
+    def _mean(self, by_lag: Numbers, first: int = 0, second: int = 0) -> Numbers:
+        """For each quote, the mean over its futures of a table by lag times two of the waves."""
+        return (self._means[first][second] @ by_lag).reshape(*self.root.shape, *by_lag.shape[1:])
+
+    def _design(self, form: Form, shapes: Shapes, decays: Numbers) -> Numbers:
+        """The weighted loading of each quote on each state."""
+        design, weights = self._mean(decays), weights_of(form, shapes)[1:, form.factors :]
+        if form.seasonal:
+            pair = np.stack([self._mean(decays[:, -1], wave) for wave in (1, 2)], -1)
+            design[..., form.factors :] = pair @ weights
+        return self.root[..., None] * design
 
     def _decays(self, form: Form, shapes: Shapes) -> Numbers:
         return np.exp(-self.years[:, None] * rates_of(form, shapes))
 
     def _solve(self, form: Form, shapes: Shapes, columns: Numbers) -> tuple[Numbers, ...]:
         """The response by day of lag; and for each column its residuals and its states' moves."""
-        decays, weights = self._decays(form, shapes), self._weights(form, shapes)
+        decays = self._decays(form, shapes)
         if shapes.remembers:
-            return self._with_memory(shapes, decays, weights, columns)
-        design = self.root[..., None] * self._mean(weights * decays[self.lag])
+            return self._with_memory(form, shapes, decays, columns)
+        design = self._design(form, shapes, decays)
         inverse = _inverse(design)
         states = inverse @ columns
         moves = states[1:] - decays[self.gap, :, None] * states[:-1]
         return decays, columns - design @ states, moves, (design * inverse.mT).sum(-1)
 
     def _with_memory(
-        self, shapes: Shapes, decays: Numbers, weights: Numbers, columns: Numbers
+        self, form: Form, shapes: Shapes, decays: Numbers, columns: Numbers
     ) -> tuple[Numbers, ...]:
         """The same, date by date, with ξ taken as linear between dates."""
         own = shapes.remembers
@@ -132,8 +148,8 @@ class Curves:
         fading = np.maximum(-span * np.diag(matrix), 1e-5)
         kept, mean = np.exp(-fading), -np.expm1(-fading) / fading
         late, early = (inflow * span * part / fading for part in (1 - mean, mean - kept))
-        past = self.root[..., None] * self._mean(response[self.lag, 1:])
-        design = self.root[..., None] * self._mean(weights * decays[self.lag])
+        past = self.root[..., None] * self._mean(response[:, 1:])
+        design = self._design(form, shapes, decays)
         design[..., own] += (past @ late[..., None])[..., 0]
         inverse, gaps = _inverse(design), np.append(0, self.gap)
         memory, state = (
@@ -173,8 +189,9 @@ class Curves:
         ), integrals
 
     def _convexity(self, found: Regressed, integrals: Numbers) -> Numbers:
-        weights, table = self._weights(found.form, found.shapes), found.covariance * integrals / 2
-        return self._mean(np.einsum("dsfk,dsfkl,dsfl->dsf", weights, table[self.lag], weights))
+        weights = weights_of(found.form, found.shapes)
+        table = weights @ (found.covariance * integrals / 2) @ weights.T
+        return np.sum([self._mean(table[:, a, b], a, b) for a, b in np.ndindex(3, 3)], 0)
 
     def fit(self, form: Form, start: Shapes, *, search: bool = True) -> Regressed:
         """The best shapes near `start`, or without a `search` the fit at those."""
