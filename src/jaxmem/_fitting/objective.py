@@ -80,12 +80,14 @@ class Score(NamedTuple):
     """A negative log-likelihood, summed over quotes. NaN or infinity rejects the point.
 
     Least squares also gives flat `residuals` and `weights`, and its curvature is then taken as
-    Jᵀ diag(weights) J, where J is the Jacobian of the residuals.
+    Jᵀ diag(weights) J, where J is the Jacobian of the residuals. A history gives the loss of
+    each date as `parts`, for standard errors that allow for dependence between near dates.
     """
 
     loss: Array
     residuals: Array | np.ndarray = np.zeros(0)
     weights: Array | np.ndarray = np.zeros(0)
+    parts: Array | np.ndarray = np.zeros(0)
     terms: Any = None  # for the objective's own use
 
 
@@ -177,10 +179,6 @@ class Objective(eqx.Module):
     def renewed(self, score: Score, model: AbstractModel) -> "Objective | None":
         """The loss with the terms that it holds taken from this score; None if it holds none."""
         return None
-
-    def blocks(self) -> list["Objective"]:
-        """Parts that add up to the loss, and whose errors are nearly independent, if it has any."""
-        return []
 
     @abc.abstractmethod
     def market(self) -> Columns:

@@ -45,8 +45,8 @@ def choice_note(choice: Choice) -> str:
     return (
         f"The candidates were fitted to the dates before {choice.first_later} and scored on the "
         "rest, and the chosen form was then fitted to all. A further part must win clearly. The "
-        "later dates took part in the choice, so they flatter it a little. Override any choice "
-        "with form= (--form)."
+        "later dates took part in the choice, so they flatter it a little. Schwartz-Smith is "
+        "fitted in the same way, with the same season. Override any choice with form= (--form)."
     )
 
 

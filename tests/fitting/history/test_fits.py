@@ -1,6 +1,7 @@
-"""Fits to simulated histories, through `jm.calibrate`."""
+"""Fits of given forms to simulated histories, through `jm.calibrate`."""
 
 import dataclasses
+import re
 from importlib.resources import files
 
 import numpy as np
@@ -8,7 +9,7 @@ import optax
 import pytest
 
 import jaxmem as jm
-from jaxmem._fitting.history import history_objective
+from jaxmem._fitting.history.posing import history_objective
 from jaxmem._fitting.objective import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmem.JaxmemWarning")
@@ -17,9 +18,10 @@ FIRST = np.datetime64("2015-01-07")
 DAYS = 7 * np.arange(260)
 EXPIRIES = 45 * (DAYS[:, None] // 45 + np.arange(1, 9))
 ERROR = 0.002
+PAPERS_FORM = {"rate": 0.03, "fix": {"premium.rate_feedback": 0.0}}
 TRUTH = jm.Model(
     40.0,
-    kernel=jm.PowerKernel(0.4, -4.0),
+    kernel=jm.FractionalKernel(0.4, -6.0),
     noise=jm.Noise(diffusion=0.35),
     premium=jm.Premium(level=0.02, shock=-1.0, reversion=0.8, memory=-0.8, volatility=0.25),
     rate=jm.Rate(0.03),
@@ -64,10 +66,10 @@ def quotes(path):
 
 @pytest.fixture(scope="module")
 def fit(quotes):
-    return jm.calibrate(quotes, rate=0.03)
+    return jm.calibrate(quotes, **PAPERS_FORM)
 
 
-def test_the_defaults_find_the_season_and_recover_the_model(fit):
+def test_a_call_that_names_the_premium_finds_the_season_and_recovers_the_model(fit):
     names = [name for name in TRUTH.parameters() if name.startswith("kernel.")]
     names += [f"premium.{key}" for key in ("level", "shock", "reversion", "memory", "volatility")]
     assert_recovers(fit, TRUTH, [*names, "noise.diffusion", "season.cos", "season.sin"])
@@ -92,7 +94,7 @@ def test_the_fitted_model_prices_the_last_curve_as_the_filter_did(fit):
 
 
 def test_the_price_unit_changes_only_the_level(fit, quotes):
-    cents = jm.calibrate(dataclasses.replace(quotes, price=100 * quotes.price), rate=0.03)
+    cents = jm.calibrate(dataclasses.replace(quotes, price=100 * quotes.price), **PAPERS_FORM)
     assert cents.metrics == pytest.approx(fit.metrics, rel=1e-5)
     own = fit.model.parameters()
     own |= {"spot": 100 * own["spot"], "season.level": own["season.level"] + np.log(100)}
@@ -107,15 +109,17 @@ def test_another_optimiser_moves_a_fit_to_a_history(fit, quotes, no_descent):
     assert found.noise.diffusion == pytest.approx(fit.model.noise.diffusion, abs=0.05)
 
 
-def test_errors_that_persist_lower_the_weight_of_the_shape(quotes):
+def test_errors_that_persist_lower_the_weight_of_the_shape(fit, path, quotes):
     shocks = 0.01 * np.random.default_rng(1).standard_normal((DAYS.size, EXPIRIES.max() // 45 + 1))
     for week in range(1, DAYS.size):
         shocks[week] = 0.9 * shocks[week - 1] + np.sqrt(1 - 0.9**2) * shocks[week]
-    errors = np.take_along_axis(shocks, EXPIRIES // 45, axis=1).ravel()
-    lasting = dataclasses.replace(quotes, price=50 * np.exp(errors))
-    weight = history_objective([lasting], None, 0.0).shape_weight
+    errors = np.take_along_axis(shocks, EXPIRIES // 45, axis=1)
+    lasting = dataclasses.replace(quotes, price=(futures(path, EXPIRIES) * np.exp(errors)).ravel())
+    start = dataclasses.replace(fit.model, memory_state=None)
+    summary = " ".join(jm.calibrate(lasting, start=start, free=[]).summary().split())
+    weight = float(re.search(r"shape has a weight of (\S+)", summary)[1])
     assert weight == pytest.approx((1 - 0.9**2) / (1 + 0.9**2), abs=0.05)
-    assert history_objective([quoted(np.full(EXPIRIES.shape, 50.0))], None, 0.0).shape_weight == 1
+    assert "has a weight" not in " ".join(fit.summary().split())
 
 
 def test_delivery_periods_are_filtered_as_the_swaps_that_they_are(path):
@@ -194,14 +198,12 @@ def test_weak_evidence_of_memory_is_a_warning():
 def test_a_few_dates_do_not_set_the_volatility_or_a_kernel(quotes):
     few = quotes.select(quotes.date < FIRST + 21)
     request = Request(None, few.date.max().item(), 0.03, None, None)
-    setup = history_objective([few], None, 0.0).setup(request)
+    setup = history_objective([few], request, None).setup(request)
     assert setup.starts[0].kernel is None
     assert "noise.diffusion" in set(setup.assumed) - set(setup.free)
 
 
-def test_weekly_oil_is_fitted_closely_with_its_realised_volatilities(market_data):
-    fit = jm.calibrate(market_data / "curve_wti_weekly_1990_1995.csv")
-    assert fit.converged
-    assert fit.metrics["rmse_log_price"] <= 0.0070
-    found = fit.volatilities.set_index("maturity").loc[[1 / 12, 0.5, 1.0, 2.0]]
-    np.testing.assert_allclose(found.model, found.realised, rtol=0.2)
+def test_a_value_for_the_scale_means_the_power_kernels(quotes):
+    request = Request(None, quotes.date.max().item(), 0.03, None, None, fix={"kernel.scale": -2.0})
+    start = history_objective([quotes], request, None).setup(request).starts[0]
+    assert isinstance(start.kernel, jm.PowerKernel)

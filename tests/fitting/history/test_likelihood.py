@@ -9,10 +9,9 @@ from models.outside import Weather
 from scipy import integrate, linalg, stats
 
 import jaxmem as jm
-from jaxmem._fitting.history.filter.likelihood import PRIOR_DEVIATION, Errors, run
+from jaxmem._fitting.history.filter.likelihood import PRIOR_DEVIATION, Errors, Held, run
 from jaxmem._fitting.history.panel import arrange
 from jaxmem._fitting.history.records import records_of
-from jaxmem._fitting.history.volatility import realised_in
 
 ERROR = 0.01
 START = np.datetime64("2021-01-04")
@@ -120,8 +119,7 @@ def dense(model, quotes):
 
 def filtered(model, panel):
     errors = Errors(*np.array([ERROR, ERROR, 1.0]))
-    realised = realised_in(panel, 0.0)
-    return eqx.filter_jit(run)(model, errors, panel, realised, np.ones(panel.gaps.size), 20)
+    return eqx.filter_jit(run)(model, errors, panel, Held(*np.zeros(4)), True, 20)
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import jaxmem as jm
-from jaxmem._fitting.history import history_objective
-from jaxmem._fitting.history.filter.shocks import log_density, shock_ranges
+from jaxmem._fitting.history.filter.shocks import log_density
 
 GAP, NOISE = 7 / 365, 0.02
 SIZES = np.linspace(-1.5, 1.5, 1501)
@@ -18,7 +17,7 @@ MERTON = jm.MertonJumps(8.0, -0.05, 0.1)
 def _density(law):
     driver = jm.Model(1.0, jumps=law).system("P").driver
     gaps, each = np.array([GAP]), np.zeros(SIZES.size, int)
-    ranges = shock_ranges(gaps, 0.4, 0.0)
+    ranges = 60 * 0.4 * np.sqrt(gaps)
     return log_density(driver, gaps, ranges, each, SIZES, np.full(SIZES.size, NOISE**2))
 
 
@@ -72,8 +71,8 @@ def test_the_likelihood_of_exact_spot_prices_is_the_product_of_the_shocks_densit
     dates = np.datetime64("2020-01-01") + np.append(0, np.cumsum(gaps))
     quotes = jm.SpotQuotes(dates, 50 * np.exp(np.append(0, np.cumsum(changes))))
     model = jm.Model(50.0, noise=jm.Noise(diffusion=0.3, drift=0.1), jumps=MERTON)
-    objective = history_objective([quotes], model, 0.0)
-    loss = eqx.filter_jit(lambda m: objective.score(m, {"error.std": 1e-6}).loss)(model)
+    fit = jm.calibrate(quotes, start=model, free=[], fix={"error.std": 1e-6}, rate=0.0)
     years = gaps / 365
     expected = np.log(poisson_mixture(changes - 0.1 * years, years, 0.09 * years)).sum()
-    assert -loss == pytest.approx(expected + stats.norm.logpdf(0, scale=3), abs=2e-3)
+    expected += stats.norm.logpdf(0, scale=3)
+    assert fit.metrics["log_likelihood"] == pytest.approx(expected, abs=2e-3)

@@ -38,7 +38,6 @@ from jaxmem._models.parameters.table import Methods, Role, methods_of, replaced
 ERROR = "error.std"
 _WHITE = 0.2  # errors less persistent than this are taken as independent
 _RICCATI_TOLERANCE = 1e-6
-_BLOCKS, _LEAST_BLOCK = 20, 4
 _POOR = 0.03
 
 
@@ -86,7 +85,8 @@ class HistoryObjective(Objective):
     def score(self, model: AbstractModel, nuisance: Values) -> Score:
         result = self._run(model, nuisance)
         terms = Terms(result.held, result.residual, result.log_density, result.forecast[:, 0])
-        return Score(-result.log_density @ self.counted, terms=terms)  # pyright: ignore
+        parts = -result.log_density * self.counted
+        return Score(parts.sum(), parts=parts, terms=terms)
 
     def renewed(self, score: Score, model: AbstractModel) -> "HistoryObjective | None":
         source: Source = self.source.value
@@ -107,12 +107,6 @@ class HistoryObjective(Objective):
             persistence=np.asarray(persistence),
             noise_share=np.asarray(np.sqrt(1 - persistence) if follows else 1.0),
         )
-
-    def blocks(self) -> list["Objective"]:
-        dates = np.flatnonzero(self.counted)
-        parts = np.array_split(dates, np.clip(dates.size // _LEAST_BLOCK, 1, _BLOCKS))
-        every = np.arange(self.counted.size)
-        return [replace(self, counted=1.0 * np.isin(every, part)) for part in parts if parts[1:]]
 
     def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
         return model.in_state(self._run(model, nuisance).states[-1])

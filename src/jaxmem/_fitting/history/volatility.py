@@ -45,6 +45,8 @@ def volatilities_of(panel: Panel, shift: float, run: Run) -> tuple[Volatilities,
         if found := both(1.0 * is_near * (slots == distance.argmin(1)[:, None])):
             futures.append((months / 12, *found))
     is_future = (panel.maturity > 0) & (panel.weight > 0)
+    if panel.share.shape[-1] > 1:  # of delivery periods, rank the months
+        is_future &= np.abs(365 * np.ptp(panel.deliveries[panel.delivery], axis=-1) - 27) < 5
     rank = is_future.cumsum(1) * is_future
     for near, far in _SPREADS:
         weights = (1.0 * (rank == near) - (rank == far)) * (rank == far).any(1, keepdims=True)

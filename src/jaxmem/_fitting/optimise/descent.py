@@ -38,6 +38,7 @@ class Descent(NamedTuple):
     steps: int = 0
     radius: float = 0.5  # how far the quadratic model of the loss is trusted
     stalls: int = 0  # how many rounds in a row have gained next to nothing
+    curvature: np.ndarray | None = None  # as last measured
 
 
 def _whitening(curvature: np.ndarray, gradient: np.ndarray, radius: float) -> np.ndarray:
@@ -92,12 +93,24 @@ def _round(loss: Loss, point: Point, whitening: np.ndarray, most: int) -> tuple[
     return point, most, first
 
 
+def _promise(point: Point, curvature: np.ndarray) -> float:
+    """The gain that a damped Newton step predicts."""
+    return 0.5 * np.sum((point.gradient @ _whitening(curvature, point.gradient, 0.5)) ** 2)
+
+
 def descend(loss: Loss, state: Descent, max_steps: int, rounds: float = np.inf) -> Descent:
-    """Carry a search on until it converges, sticks, or has used its steps or rounds."""
+    """Carry a search on until it converges, sticks, or has used its steps or rounds.
+
+    A curvature costs a gradient for each coordinate. So the last one serves to confirm a minimum,
+    and one that comes with the start serves for the first round.
+    """
     while not (state.converged or state.stuck) and rounds > 0:
-        point, rounds = state.point, rounds - 1
-        curvature = loss.curvature(point) + np.diag(loss.coordinates.bending(point.x, point.slopes))
-        promise = 0.5 * np.sum((point.gradient @ _whitening(curvature, point.gradient, 0.5)) ** 2)
+        point, curvature, rounds = state.point, state.curvature, rounds - 1
+        is_inherited = curvature is not None and not (state.steps or state.stalls)
+        if curvature is None or not (is_inherited or _promise(point, curvature) < _SETTLED):
+            bending = loss.coordinates.bending(point.x, point.slopes)
+            curvature = loss.curvature(point) + np.diag(bending)
+        promise, state = _promise(point, curvature), state._replace(curvature=curvature)
         if promise < _SETTLED or (state.stalls and promise < 25 * _STALLED):
             return state._replace(converged=True)
         if state.steps >= max_steps or state.stalls >= _PATIENCE:
@@ -107,16 +120,16 @@ def descend(loss: Loss, state: Descent, max_steps: int, rounds: float = np.inf) 
         new, steps, first = _round(loss, point, whitening, most)
         radius = float(np.clip(3 * first, state.radius / 8, 1.0))
         stalls = state.stalls + 1 if point.loss - new.loss < _STALLED else 0
-        state = Descent(new, False, False, state.steps + steps, radius, stalls)
+        state = Descent(new, False, False, state.steps + steps, radius, stalls, curvature)
     return state
 
 
-def minimise(loss: Loss, points: Sequence[Point], max_steps: int, rounds: float) -> Descent:
-    """The best of the searches from these points; a later one must be clearly better to win.
+def minimise(loss: Loss, starts: Sequence[Descent], max_steps: int, rounds: float) -> Descent:
+    """The best of the searches from these starts; a later one must be clearly better to win.
 
     Each search gets this many `rounds`, and only the best goes on.
     """
-    states = [descend(loss, Descent(point), max_steps, rounds) for point in points]
+    states = [descend(loss, start, max_steps, rounds) for start in starts]
     least = min(state.point.loss for state in states)
     near = [state for state in states if state.point.loss <= least + _STALLED]
     return descend(loss, next((state for state in near if state.converged), near[0]), max_steps)

@@ -61,6 +61,7 @@ class Point(NamedTuple):
     other_slopes: np.ndarray  # the part of it from objectives that are not least squares
     residuals: np.ndarray
     weights: np.ndarray
+    parts: np.ndarray
 
 
 class Loss:
@@ -82,7 +83,7 @@ class Loss:
 
     def __call__(self, x: np.ndarray) -> Point:
         if (key := x.tobytes()) not in self._recent:
-            if len(self._recent) > 2 * x.size:
+            if len(self._recent) > 4 * x.size:
                 del self._recent[next(iter(self._recent))]
             self._recent[key] = self._point(x)
             self.report(self._recent[key].loss)
@@ -103,13 +104,13 @@ class Loss:
             other_slopes=np.sum([np.zeros(x.size), *others], 0),
             residuals=np.concatenate([score.residuals for _, score in results]),
             weights=np.concatenate([score.weights for _, score in results]),
+            parts=np.concatenate([score.parts for _, score in results]),
         )
 
-    def curvature(self, point: Point, *, central: bool = False, exact: bool = False) -> np.ndarray:
-        """Jᵀ diag(weights) J + H in x, as if the coordinates were linear; or the `exact` Hessian.
+    def derivative(self, point: Point, name: str, *, central: bool = False) -> np.ndarray:
+        """That of a field of the point in x, with a row for each coordinate.
 
-        J is the Jacobian of the residuals, which makes the first term Gauss-Newton's, and H is the
-        Hessian of the other objectives. A neighbour with no finite loss is replaced by the point.
+        A neighbour with no finite loss is replaced by the point.
         """
 
         def neighbours(step: float) -> list[Point]:
@@ -119,14 +120,19 @@ class Loss:
         ahead, behind = neighbours(_STEP), [point] * point.x.size
         if central or any(each is point for each in ahead):
             behind = neighbours(-_STEP)
+        rows = [
+            (getattr(a, name) - getattr(b, name)) / ((a.x - b.x).sum() or 1.0)
+            for a, b in zip(ahead, behind, strict=True)
+        ]
+        return np.reshape(rows, (point.x.size, getattr(point, name).size))
 
-        def derivative(name: str) -> np.ndarray:
-            rows = [
-                (getattr(a, name) - getattr(b, name)) / ((a.x - b.x).sum() or 1.0)
-                for a, b in zip(ahead, behind, strict=True)
-            ]
-            return np.reshape(rows, (point.x.size, getattr(point, name).size))
+    def curvature(self, point: Point, *, central: bool = False, exact: bool = False) -> np.ndarray:
+        """Jᵀ diag(weights) J + H in x, as if the coordinates were linear; or the `exact` Hessian.
 
+        J is the Jacobian of the residuals, which makes the first term Gauss-Newton's, and H is the
+        Hessian of the other objectives.
+        """
+        derivative = functools.partial(self.derivative, point, central=central)
         if exact:
             matrix = derivative("gradient")
         else:

@@ -133,8 +133,13 @@ class Solution(NamedTuple):
         return self.problem.layout.build(self.problem.template, self.vector)
 
 
-def search(problem: Problem, effort: Effort, task: str = "Fitting") -> Solution:
-    """The best point from the problem's starts, and from random ones near the first."""
+def search(
+    problem: Problem, effort: Effort, task: str = "Fitting", curvature: np.ndarray | None = None
+) -> Solution:
+    """The best point from the problem's starts, and from random ones near the first.
+
+    A `curvature` is that of nearly the same problem near the start.
+    """
     loss = problem.loss()
     xs = [loss.coordinates.of(start, movable=True) for start in problem.starts]
     cheap = all(each.cheap for each in problem.objectives)
@@ -145,7 +150,8 @@ def search(problem: Problem, effort: Effort, task: str = "Fitting") -> Solution:
     if points := [point for point in map(loss, xs[:count]) if point.loss < np.inf]:
         if effort.optimizer is not None:
             points = [follow(effort.optimizer, loss, point, effort.max_steps) for point in points]
-        descent = minimise(loss, points, effort.max_steps, rounds=np.inf if cheap else 1)
+        starts = [Descent(point, curvature=curvature) for point in points]
+        descent = minimise(loss, starts, effort.max_steps, rounds=np.inf if cheap else 1)
         return Solution(problem, loss, descent)
     if (finer := problem.refined()) is not None:
         return search(finer, effort, task)
@@ -165,9 +171,7 @@ def assess(solution: Solution, effort: Effort) -> tuple[Solution, Uncertainty]:
     problem, loss, descent = solution
     point, coordinates = descent.point, loss.coordinates
     loss.report = functools.partial(effort.progress, "Standard errors")
-    blocks = [block for each in problem.objectives for block in each.blocks()]
-    programs = (program_for(each, problem.template, problem.layout) for each in blocks)
-    found = uncertainty(loss, point, [np.asarray(each(solution.vector)[0]) for each in programs])
+    found = uncertainty(loss, point)
     first, folds = coordinates.of(problem.starts[0]), coordinates.folds(point.x)
     for chosen, x in ((found.idle, first), (found.at_bound, folds)):
         if chosen.any():

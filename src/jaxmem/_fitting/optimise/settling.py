@@ -46,7 +46,8 @@ def settle(problem: Problem, effort: Effort, derived: Derived) -> Solution:
             break
         renewed = replace(renewed, starts=(vector,))
         before = sum(float(score.loss) for _, score in renewed.loss().scores(vector))
-        solution = search(renewed, effort._replace(starts=1, optimizer=None))
+        again = effort._replace(starts=1, optimizer=None)
+        solution = search(renewed, again, curvature=descent.curvature)
         steps = descent.steps + solution.descent.steps
         solution = solution._replace(descent=solution.descent._replace(steps=steps))
         if before - solution.descent.point.loss < _SETTLED:

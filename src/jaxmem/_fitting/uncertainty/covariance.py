@@ -11,6 +11,7 @@ from jaxmem._fitting.optimise.loss import Loss, Point
 _FLAT_LIKELIHOOD, _FLAT_SQUARES = 1e-8, 1e-13
 _WIDEST = 5.0  # a standard error, in coordinates where 1 is a large step, that says nothing
 _SHARE = 0.02  # a parameter that moves this much along a flat direction is part of it
+_BLOCKS, _LEAST_BLOCK = 20, 4
 
 
 class Uncertainty(NamedTuple):
@@ -34,16 +35,16 @@ def _inverse(curvature: np.ndarray, rounding: float) -> tuple[np.ndarray, np.nda
     return (kept / values[~flat]) @ kept.T, np.linalg.qr(vectors[:, flat])[0]
 
 
-def uncertainty(loss: Loss, point: Point, blocks: list[np.ndarray]) -> Uncertainty:
+def uncertainty(loss: Loss, point: Point) -> Uncertainty:
     """The covariance G C⁻¹ Gᵀ of the free entries, where C is the curvature in coordinates.
 
     G is the Jacobian of the entries in the coordinates (the delta method). C is inverted only on
     the directions that the data determine. For least squares with n residuals and k such
     directions, the result is multiplied by n / (n - k).
 
-    `blocks` are the gradients g of parts of a history. The sandwich C⁻¹ (Σ g gᵀ) C⁻¹ (White, 1982)
-    allows for errors that persist within a part, and for heavy tails. Each standard error is raised
-    to the sandwich's where that is larger.
+    With the gradients g of blocks of a history's dates, the sandwich C⁻¹ (Σ g gᵀ) C⁻¹ (White, 1982)
+    allows for errors that persist within a block, and for heavy tails. Each standard error is
+    raised to the sandwich's where that is larger.
     """
     size, squares = point.x.size, not point.other_slopes.any()
     curvature = loss.curvature(point, central=True)
@@ -60,10 +61,12 @@ def uncertainty(loss: Loss, point: Point, blocks: list[np.ndarray]) -> Uncertain
         spare = count - rest.size + basis.shape[1]
         covariance *= count / spare if spare > 0 else np.nan
     jacobian = loss.coordinates.at(point.x)[1]
+    by_date = loss.derivative(point, "parts", central=True)[:, point.parts != 0]
+    influence = jacobian @ covariance @ by_date
     covariance = jacobian @ covariance @ jacobian.T
-    if blocks:
-        influence = np.array(blocks)[:, loss.coordinates.places] @ covariance
-        robust = len(blocks) * influence.var(0, ddof=1)
+    if (blocks := min(by_date.shape[1] // _LEAST_BLOCK, _BLOCKS)) > 1:
+        sums = [block.sum(1) for block in np.array_split(influence, blocks, axis=1)]
+        robust = blocks * np.var(sums, 0, ddof=1)
         raised = np.sqrt(np.maximum(robust / np.maximum(np.diag(covariance), 1e-300), 1))
         covariance *= np.outer(raised, raised)
     flat |= ~at_bound & (jacobian[:, flat] != 0).any(1)

@@ -29,6 +29,7 @@ from jaxmem._models.kernels.fractional import FractionalKernel
 APART = 1.7  # the least ratio of two rates; nearer ones give large factors that cancel
 _SEASONAL_RATES = (0.05, 12.0)
 _ALPHAS = (0.05, 1.9)
+_MOST_DOUBT = 50.0  # times a state's usual variance; a date that lacks its contracts has more
 _BLOCKS = 16
 _STEP = 1e-5
 
@@ -121,7 +122,7 @@ class Curves:
         return np.exp(-self.years[:, None] * rates_of(form, shapes))
 
     def _solve(self, form: Form, shapes: Shapes, columns: Numbers) -> tuple[Numbers, ...]:
-        """The response by day of lag; and for each column its residuals and its states' moves."""
+        """The response by day of lag; each column's residuals and moves; the design and inverse."""
         decays = self._decays(form, shapes)
         if shapes.remembers:
             return self._with_memory(form, shapes, decays, columns)
@@ -129,7 +130,7 @@ class Curves:
         inverse = _inverse(design)
         states = inverse @ columns
         moves = states[1:] - decays[self.gap, :, None] * states[:-1]
-        return decays, columns - design @ states, moves, (design * inverse.mT).sum(-1)
+        return decays, columns - design @ states, moves, design, inverse
 
     def _with_memory(
         self, form: Form, shapes: Shapes, decays: Numbers, columns: Numbers
@@ -165,7 +166,7 @@ class Curves:
             memory += late[date, :, None] * state[own]
             residuals[date] = net - design[date] @ state
             moves.append(state - expected)
-        return decays, residuals, np.array(moves[1:]), (design * inverse.mT).sum(-1)
+        return decays, residuals, np.array(moves[1:]), design, inverse
 
     def regress(self, form: Form, shapes: Shapes, convexity: Numbers) -> tuple[Regressed, Numbers]:
         """The linear fit at these shapes and this Itô term, and the Itô term that it implies."""
@@ -173,7 +174,8 @@ class Curves:
         columns = np.concatenate(
             [target, self._seasons(Form(harmonics=form.harmonics, weekdays=form.weekdays))], -1
         )
-        decays, left, moves, leverage = self._solve(form, shapes, self.root[..., None] * columns)
+        solved = self._solve(form, shapes, self.root[..., None] * columns)
+        decays, left, moves, design, inverse = solved
         rows = left[self.counted].reshape(-1, left.shape[-1])
         gram = rows.T @ rows
         linear = np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], rcond=1e-11)[0]
@@ -181,9 +183,12 @@ class Curves:
         products = decays[:, :, None] * decays[:, None, :]
         integrals = (products.cumsum(0) - (products + products[0]) / 2) / DAYS_A_YEAR
         moves = moves / np.sqrt(np.diagonal(integrals[self.gap], 0, 1, 2))
-        seen = moves[self.counted[1:]]
+        doubts = (inverse**2).sum(-1)
+        is_known = (doubts <= _MOST_DOUBT * np.median(doubts, 0)).all(1)
+        seen = moves[(is_known & self.counted)[1:] & is_known[:-1]]
+        seen = seen if 4 * len(seen) > self.counted.sum() else moves[self.counted[1:]]
         covariance = seen.T @ seen / len(seen) + 1e-10 * np.eye(moves.shape[1])
-        left_out = residual / np.maximum(1 - leverage, 0.01)
+        left_out = residual / np.maximum(1 - (design * inverse.mT).sum(-1), 0.01)
         return Regressed(
             form, shapes, linear, covariance, moves, residual, left_out, convexity
         ), integrals
