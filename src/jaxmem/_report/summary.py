@@ -70,8 +70,9 @@ def memory_verdict(result: Result) -> str | None:
     verdict = "Memory helps" if gain >= max(CLEAR_GAIN, extra) else "Memory does not clearly help"
     rows = metric_rows(dict(plain.metrics))
     errors = [f"the {label} is {value}" for label, value in rows if label.startswith("RMSE")]
+    added = f"{extra} more parameters change" if extra > 1 else "one more parameter changes"
     return (
-        f"{verdict} in sample: {extra} more parameter{'s change' if extra > 1 else ' changes'} the log-likelihood by {gain:+.1f}."
+        f"{verdict} in sample: {added} the log-likelihood by {gain:+.1f}."
         + (f" Without it, {' and '.join(errors)}." if errors else "")
         + ("" if plain.converged else " The fit without memory did not converge.")
     )

@@ -13,7 +13,7 @@ _NOT_KEPT = "That of the best candidate with memory, which was not kept."
 
 
 def with_memory_reported(result: Result) -> Result:
-    """A fit that chose its form has `kernel.alpha` and `kernel.scale`; without memory, a scale of 0."""
+    """A fit that chose its form always has a kernel; without memory, its scale is 0."""
     if result.history is None or (choice := result.history.choice) is None:
         return result
     assert isinstance(choice, Choice) and isinstance(result.model, Model)

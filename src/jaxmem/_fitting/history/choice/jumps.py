@@ -20,7 +20,7 @@ _LEAST_GAIN, _LEAST_RATIO = 5.0, 1.5
 
 
 class Mixture(NamedTuple):
-    """For shocks of variance 1: the chance of a jump, its mean and variance, and each later gain."""
+    """For shocks of variance 1: a jump's chance, mean and variance, and each later gain."""
 
     chance: float
     mean: float

@@ -175,7 +175,7 @@ def run(
         scaled, explained = surprises(
             real.driver, gaps[gap], filtered.mean[1:, -1], filtered.variance[1:]
         )
-        # What one price leaves unexplained is mostly the shock's timing, which is no Gaussian noise.
+        # What one price leaves unexplained is mostly the shock's timing, not Gaussian noise.
         explained = explained if share.shape[1] > 1 else jnp.sign(explained)
         found = found._replace(surprises=scaled, explained=explained)
         correction = law_correction(real.driver, gaps, gap, held.surprises, held.explained)
