@@ -87,7 +87,9 @@ def test_published_dates(source):
     found = []
     for contract, _, _ in rows:
         product, month = find_product(contract[:-3]), month_of(contract)
-        found.append([contract, str(product.expiry(month)), str(product.option_expiry(month))])
+        found.append(
+            [contract, str(product.expiry(month)), str(product.expiry(month, option=True))]
+        )
     assert found == rows
 
 
@@ -110,7 +112,7 @@ def test_published_dates(source):
 )
 def test_rules_at_their_edges(contract, future, option):
     product, month = find_product(contract[:-3]), month_of(contract)
-    assert (str(product.expiry(month)), str(product.option_expiry(month))) == (future, option)
+    assert (str(product.expiry(month)), str(product.expiry(month, option=True))) == (future, option)
 
 
 def test_every_contract_of_the_expiry_table(market_data):
@@ -151,13 +153,13 @@ def test_expiries_of_real_options(market_data, name):
     product = find_product(name.rsplit("_", 1)[0])
     months = days(*table["underlying_expiry"]).astype("datetime64[M]") + np.timedelta64(1, "M")
     assert text(product.expiry(months)) == table["underlying_expiry"].tolist()
-    assert text(product.option_expiry(months)) == table["expiry"].tolist()
+    assert text(product.expiry(months, option=True)) == table["expiry"].tolist()
 
 
 @pytest.mark.parametrize("symbol", BUILT_IN)
 def test_expiries_rise_fall_on_weekdays_and_follow_their_options(symbol):
     product = find_product(symbol)
-    futures, options = product.expiry(MONTHS), product.option_expiry(MONTHS)
+    futures, options = product.expiry(MONTHS), product.expiry(MONTHS, option=True)
     for expiries in (futures, options):
         assert (expiries[1:] > expiries[:-1]).all() and np.is_busday(expiries).all()
     assert (options < futures).all()
@@ -186,7 +188,7 @@ def test_any_day_of_the_month_any_shape_and_missing_months():
         ["2020-01-21", "2020-01-21"],
         ["NaT", "2020-02-20"],
     ]
-    assert text(wti.option_expiry(months[1:3])) == ["2020-01-15", "NaT"]
+    assert text(wti.expiry(months[1:3], option=True)) == ["2020-01-15", "NaT"]
     assert text(wti.underlying_month(months[1:3])) == ["2020-02-01", "NaT"]
     assert wti.expiry(days()).shape == wti.nearby(days(), 1).shape == (0,)
 
@@ -210,9 +212,9 @@ def test_a_year_without_known_holidays_is_refused(month):
 def test_the_fallback():
     assert text(FALLBACK.expiry(days("2024-12-05", "2200-01-01"))) == ["2024-11-29", "2199-12-31"]
     assert FALLBACK.describe() == "the last weekday before the delivery month"
-    assert not FALLBACK.has_options
+    assert not FALLBACK.options
     with pytest.raises(InputError, match="no rule for the expiry of options"):
-        FALLBACK.option_expiry(MONTHS)
+        FALLBACK.expiry(MONTHS, option=True)
 
 
 def test_descriptions_and_flags():
@@ -283,7 +285,10 @@ def test_a_product_from_a_file(tmp_path):
     assert coffee is product_in_text("Coffee futures") is known_products()[-1]
     expiries = ["2025-03-19", "2025-05-16", "2025-07-01"]
     assert text(coffee.nearby(days("2025-01-02"), [1, 2, 3])) == expiries
-    assert text(coffee.option_expiry(days("2025-03", "2025-04"))) == ["2025-02-14", "2025-03-14"]
+    assert text(coffee.expiry(days("2025-03", "2025-04"), option=True)) == [
+        "2025-02-14",
+        "2025-03-14",
+    ]
     assert str(coffee.expiry(np.datetime64("2150-03"))) == "2150-03-18"
 
 

@@ -58,7 +58,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {match!r}?" if match else f"Use one of: {listed(known, 25)}."
 
 
+def warn(message: str, depth: int = 1) -> None:
+    """Raise a `JaxmemWarning` on behalf of the function that is `depth` calls above the caller."""
+    warnings.warn(message, JaxmemWarning, stacklevel=depth + 2)
+
+
 def announce(source: str, notes: Iterable[str]) -> None:
     """Warn the caller of a public reader about each note."""
     for note in notes:
-        warnings.warn(f"{source}: {note}", JaxmemWarning, stacklevel=3)
+        warn(f"{source}: {note}", depth=2)

@@ -1,10 +1,10 @@
 """Interest rates as people write them: 0.04 or "4%", but not 4."""
 
 import math
-import warnings
 from decimal import Decimal, InvalidOperation
 
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import InputError
+from jaxmem._files.messages import warn
 from jaxmem._models.parameters.percentages import RATE
 
 _MAY_BE_PERCENT = 0.15
@@ -26,8 +26,7 @@ def read_rate(value: str | float, name: str) -> float:
             f'Write {rate / 100:g} or "{rate:g}%"; or "{rate * 100:g}%" if that is meant.'
         )
     if abs(rate) >= _MAY_BE_PERCENT and not text.endswith("%"):
-        message = f'{name} is read as {100 * rate:g}% a year. For {rate:g}%, write "{rate:g}%".'
-        warnings.warn(message, JaxmemWarning, stacklevel=2)
+        warn(f'{name} is read as {100 * rate:g}% a year. For {rate:g}%, write "{rate:g}%".')
     return rate
 
 

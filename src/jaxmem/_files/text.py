@@ -1,6 +1,5 @@
 """From a file to its bytes, and from bytes to text."""
 
-import codecs
 import re
 from pathlib import Path
 
@@ -11,13 +10,7 @@ from jaxmem._files.writing import PathLike
 MEGABYTE = 1_000_000
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE_BYTES = 100_000
 _WESTERN_SIGNS = "\xa0€£¥°§±·×²³«»„“”‘’–—…•©®™".encode("cp1252")
@@ -66,8 +59,8 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
 
 
 def _marked_encoding(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
+    for encoding in _MARKED:
+        if data.startswith("\ufeff".encode(encoding)):
             return encoding
     start = data[:200]
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):

@@ -40,7 +40,10 @@ def _write_together(files: Mapping[Path, str | bytes]) -> None:
             target = path.resolve()
             target.parent.mkdir(parents=True, exist_ok=True)
             staged[target] = target.with_name(f".jaxmem-{secrets.token_hex(6)}.part")
-            _write_to_disk(staged[target], data)
+            with staged[target].open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, staged[target])
         with _interrupts_deferred():
@@ -54,13 +57,6 @@ def _write_together(files: Mapping[Path, str | bytes]) -> None:
     finally:
         for temporary in staged.values():
             temporary.unlink(missing_ok=True)
-
-
-def _write_to_disk(path: Path, data: bytes) -> None:
-    with path.open("xb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 @contextmanager

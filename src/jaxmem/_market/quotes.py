@@ -17,7 +17,7 @@ Flags = NDArray[np.bool_]
 DAYS_A_YEAR = 365.0
 DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
-_DATE_COLUMNS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
+DATE_FIELDS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
 _FULL_WEIGHT_DAYS = 28  # a shorter period averages out less of the days' own noise
 _ZONE = re.compile(r"([T ]\d[\d:.]*) ?(?:Z|[+-]\d\d(?::?\d\d)?)$")
 
@@ -60,7 +60,7 @@ def as_booleans(value: Any, name: str) -> Flags:
 
 
 def _column(values: Any, name: str) -> NDArray[Any]:
-    if name in _DATE_COLUMNS:
+    if name in DATE_FIELDS:
         return as_dates(values, name, missing=True)
     if name.startswith("is_"):
         return as_booleans(values, name)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import jaxmem as jm
-from jaxmem._files.tables import finding, raw_rows
+from jaxmem._files.tables import raw_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmem.JaxmemWarning")
 
@@ -225,7 +225,7 @@ def test_tables_past_the_limits_are_refused(monkeypatch, content, limit):
 
 def test_a_file_past_the_limit_is_refused(tmp_path):
     with (path := tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(finding.MAX_FILE_BYTES + 1)
+        file.truncate(raw_rows.MAX_FILE_BYTES + 1)
     with pytest.raises(jm.InputError, match="limit of 100 MB"):
         jm.read_quotes(path)
 

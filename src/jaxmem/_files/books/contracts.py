@@ -1,7 +1,6 @@
 """From the rows of a book to contracts, one for each group of rows that are alike."""
 
 import datetime
-import warnings
 from collections.abc import Iterator
 from dataclasses import MISSING
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmem._contracts.base import BOOK_WORDS, Contract
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.books.columns import PERIOD, WORDS, columns_of, fields_of, own_columns
 from jaxmem._files.books.periods import Periods, roll
@@ -127,9 +126,6 @@ def _checked(kind: type[Contract], noun: str, given: dict[str, Any], rows: pd.In
         if name in _DEFINING and kind.book_style:
             raise InputError(f"{name} does not apply to {noun}: clear it, or set the style")
     if unused:
-        warnings.warn(
-            f"In {messages.rows(rows)} of the book, {noun} does not use {', '.join(unused)}.",
-            JaxmemWarning,
-            stacklevel=2,
-        )
+        where = messages.rows(rows)
+        messages.warn(f"In {where} of the book, {noun} does not use {', '.join(unused)}.")
     return {name: column for name, column in given.items() if name in columns}

@@ -1,6 +1,5 @@
 """The delivery and fixing periods of a book's rows: schedules, past fixings and rolls."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmem._contracts.schedule import Schedule
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.quotes.reader import read_quotes
 from jaxmem._files.tables.finding import Source
@@ -55,11 +54,9 @@ class Periods:
         known = pd.Series(self.fixings.price, self.fixings.date)
         prices = known.reindex(days.ravel()).to_numpy().reshape(days.shape)
         if (missing := np.isnan(prices) & (weights > 0)).any():
-            warnings.warn(
+            messages.warn(
                 f"The past fixings have no price for {messages.listed(np.unique(days[missing]))}. "
-                f"Add them, or name holidays with {messages.option('holidays', 'DATES')}.",
-                JaxmemWarning,
-                stacklevel=2,
+                f"Add them, or name holidays with {messages.option('holidays', 'DATES')}."
             )
         total = weights.sum(-1)
         return (np.where(weights > 0, prices, 0) * weights).sum(-1) / np.where(total > 0, total, 1)

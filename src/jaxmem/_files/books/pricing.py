@@ -1,13 +1,12 @@
 """Pricing a book, row by row."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxmem._contracts.base import Contract, NeedsSimulation
-from jaxmem._errors import JaxmemWarning
+from jaxmem._files import messages
 from jaxmem._files.books.contracts import groups
 from jaxmem._files.books.periods import Periods
 from jaxmem._files.books.reader import read_book
@@ -112,11 +111,10 @@ def joined(book: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
         while renamed[name] in book.columns:
             renamed[name] = f"input_{renamed[name]}"
     if renamed:
-        warnings.warn(
+        messages.warn(
             f"The book's own columns {', '.join(renamed)} were renamed with 'input_' in front, "
             "as the results have those names.",
-            JaxmemWarning,
-            stacklevel=3,
+            depth=2,
         )
     return pd.concat([book.rename(columns=renamed), results.set_axis(book.index)], axis=1)
 

@@ -138,8 +138,7 @@ def _parsed(table: Table, name: str, is_text: bool) -> np.ndarray:
 
 def _products(table: Table, name: str) -> np.ndarray:
     symbols = messages.listed((product.symbol for product in known_products()), 25)
-    products, index = table.parsed(name, lambda cell: find_product(clean(cell)))
-    found = np.array([product.symbol if product else "" for product in products])[index]
+    found = table.each(name, lambda cell: (one := find_product(clean(cell))) and one.symbol, "")
     table.refuse(name, table.has(name) & (found == ""), f"is not a known product: {symbols}.")
     return found
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxmem._contracts.schedule import LONGEST
 from jaxmem._files import messages
 from jaxmem._files.books.columns import is_time
-from jaxmem._files.names.codes import read_contract
+from jaxmem._files.names.codes import contracts_in
 from jaxmem._files.names.maturities import Role, expiry_from_names, is_name, period_from_names
 from jaxmem._files.tables.cells import read_date, read_number
 from jaxmem._files.tables.table import Table
@@ -49,10 +49,9 @@ def with_dates_for_names(table: Table, day: np.datetime64, types: np.ndarray) ->
 
 def _named(table: Table, name: str, day: np.datetime64) -> Flags:
     rows = is_name(table, name) & ~table.has(name, read_number)
-    contracts, index = table.parsed(name, read_contract)
-    units = np.array([one.unit if one else "" for one in contracts])[index]
-    table.refuse(name, rows & (units == "nearby"), "rolls. Name one contract, as in CLZ24.")
-    if (rows & np.array([bool(one) and len(one.year) == 1 for one in contracts])[index]).any():
+    names = contracts_in(table, name)
+    table.refuse(name, rows & (names.unit == "nearby"), "rolls. Name one contract, as in CLZ24.")
+    if (rows & (np.strings.str_len(names.year) == 1)).any():
         table.note(f"A year of one digit in a contract code is the first such from {day} on.")
     return rows
 

@@ -1,20 +1,13 @@
 """The risk of a whole book as a table."""
 
-import warnings
-
 import pandas as pd
 
-from jaxmem._errors import JaxmemWarning
 from jaxmem._files import messages
 from jaxmem._files.books.contracts import groups
 from jaxmem._files.books.periods import Periods
 from jaxmem._files.books.pricing import quantities
 from jaxmem._models.base import AbstractModel
 from jaxmem._pricing.risk.totals import book_risk
-
-
-def _note(message: str) -> None:
-    warnings.warn(message, JaxmemWarning, stacklevel=3)
 
 
 def risk_table(
@@ -26,11 +19,13 @@ def risk_table(
     """
     quantity = quantities(book)
     if "quantity" not in book:
-        _note("The book has no 'quantity' column, so each row counts as one unit bought.")
+        messages.warn("The book has no 'quantity' column, so each row counts as one unit bought.")
     elif (blank := book["quantity"].isna().to_numpy()).any():
-        _note(f"The quantity is blank in {messages.rows(book.index[blank])}, and counts as 1.")
+        messages.warn(
+            f"The quantity is blank in {messages.rows(book.index[blank])}, and counts as 1."
+        )
     if book["type"].isin(["future", "forward", "swap"]).to_numpy().any():
-        _note("The total 'value' counts futures, forwards and swaps at quotes, not gains.")
+        messages.warn("The total 'value' counts futures, forwards and swaps at quotes, not gains.")
     parts = groups(model, book, periods)
     positions = [(part.contract, quantity[part.positions]) for part in parts if part.contract]
     totals = book_risk(model, positions)._asdict()

@@ -2,12 +2,12 @@
 
 import datetime
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmem._files.tables.cells import MONTHS, clean, read_date
-from jaxmem._files.tables.raw_rows import Cell
+from jaxmem._files.tables.cells import MONTHS, Cell, clean, read_date
+from jaxmem._files.tables.table import Table
 from jaxmem._market.products.registry import find_product, product_in_text
 from jaxmem._market.quotes import DAY, MONTH
 
@@ -111,6 +111,13 @@ def read_contract(cell: Cell) -> Contract | None:
     if len(text) > 200:
         return None
     return _nearby(text) or _dated(text) or _first_of_month(cell)
+
+
+def contracts_in(table: Table, field: str) -> Any:
+    """Return a `Contract` of arrays by row. Its unit is "" where the field names none."""
+    contracts, index = table.parsed(field, read_contract)
+    columns = zip(*(one or Contract("", "", 0) for one in contracts), strict=True)
+    return Contract._make(np.array(column)[index] for column in columns)
 
 
 def in_words(cell: Cell) -> bool:

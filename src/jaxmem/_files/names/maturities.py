@@ -1,17 +1,16 @@
 """Expiries and delivery periods from the names of contracts, in quotes and in books."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from jaxmem._files.messages import option
-from jaxmem._files.names.codes import Contract, read_contract
+from jaxmem._files.names.codes import contracts_in, read_contract
 from jaxmem._files.tables.cells import read_date
 from jaxmem._files.tables.table import Table
-from jaxmem._market.products.registry import FALLBACK, Product, find_product
-from jaxmem._market.quotes import Dates, Flags
-
-DATE_FIELDS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
+from jaxmem._market.products.product import Product
+from jaxmem._market.products.registry import FALLBACK, find_product
+from jaxmem._market.quotes import DATE_FIELDS, Dates, Flags
 
 # Whose last day a name stands for: its future's, its option's, or that of its option's future.
 Role = Literal["future", "option", "underlying"]
@@ -26,19 +25,16 @@ def is_name(table: Table, field: str) -> Flags:
 
 def names_periods(table: Table) -> bool:
     """Whether any contract name is a delivery period other than a month."""
-    contracts, _ = table.parsed("contract", read_contract)
-    return any(one and one.unit not in ("month", "nearby", "cash") for one in contracts)
+    return not np.isin(contracts_in(table, "contract").unit, ("", "month", "nearby", "cash")).all()
 
 
-def expiries(
-    table: Table, field: str, date: Dates, product: str = "", role: Role = "future"
-) -> Dates:
+def expiries(table: Table, field: str, date: Dates, product: str) -> Dates:
     """Return a field of dates, with the last trading day where it names a contract instead."""
     named = is_name(table, field)
     if not named.any():
         return table.dates(field, DATE_FIELDS)
     dates = table.only(field, ~named).dates(field, DATE_FIELDS)
-    dates[named] = expiry_from_names(table.select(named), field, date[named], product, role)
+    dates[named] = expiry_from_names(table.select(named), field, date[named], product, "future")
     return dates
 
 
@@ -47,14 +43,13 @@ def expiry_from_names(table: Table, field: str, date: Dates, product: str, role:
 
     Each name follows the rules of `product`, or if that is "", those of its own symbol.
     """
-    contracts, index = _contracts(table, field)
+    names = _all_named(table, field)
+    is_other = ~np.isin(names.unit, ("", "month", "nearby"))
     table.refuse(
-        field,
-        np.array([bool(one) and one.unit not in ("month", "nearby") for one in contracts])[index],
-        "is no single future, so it has no expiry. Give expiries as dates.",
+        field, is_other, "is no single future, so it has no expiry. Give expiries as dates."
     )
-    rank = np.array([one.number * (one.unit == "nearby") if one else 0 for one in contracts])[index]
-    symbols = np.array([product or (one.root if one else "") for one in contracts])[index]
+    rank = names.number * (names.unit == "nearby")
+    symbols = np.full(len(table), product) if product else names.root
     if role != "future":
         table.refuse(field, rank > 0, "is a nearby contract. Name an option's month, as in CLZ24.")
     table.refuse(
@@ -67,11 +62,8 @@ def expiry_from_names(table: Table, field: str, date: Dates, product: str, role:
     expiry = month.copy()
     for symbol in np.unique(symbols[table.has(field)]).tolist():
         rows, rules = symbols == symbol, _rules(table, field, symbols == symbol, symbol, role)
-        if role == "option":
-            expiry[rows] = rules.option_expiry(month[rows])
-        else:
-            listed = rules.underlying_month(month[rows]) if role == "underlying" else month[rows]
-            expiry[rows] = rules.expiry(listed)
+        listed = rules.underlying_month(month[rows]) if role == "underlying" else month[rows]
+        expiry[rows] = rules.expiry(listed, option=role == "option")
         if (nearby := rows & (rank > 0)).any():
             expiry[nearby] = rules.nearby(date[nearby], rank[nearby])
             table.note("Contract 1 is the nearest on each date, up to its last trading day.")
@@ -80,7 +72,7 @@ def expiry_from_names(table: Table, field: str, date: Dates, product: str, role:
 
 def _rules(table: Table, field: str, rows: Flags, symbol: str, role: Role) -> Product:
     rules = find_product(symbol) or FALLBACK
-    if role == "option" and not rules.has_options:
+    if role == "option" and not rules.options:
         table.refuse(
             field,
             rows,
@@ -102,10 +94,10 @@ def _rules(table: Table, field: str, rows: Flags, symbol: str, role: Role) -> Pr
 
 def period_from_names(table: Table, field: str, date: Dates) -> tuple[Dates, Dates]:
     """Return the first and last day of each named delivery period, and note the convention."""
-    contracts, index = _contracts(table, field)
+    names = _all_named(table, field)
     table.refuse(
         field,
-        np.array([bool(one) and not one.year for one in contracts])[index],
+        (names.unit != "") & (names.year == ""),
         "is not a period such as Dec-22, Q1-25 or Cal-26. Correct it, or give dates.",
     )
     table.note(
@@ -115,14 +107,14 @@ def period_from_names(table: Table, field: str, date: Dates) -> tuple[Dates, Dat
     return _periods(table, field, date)
 
 
-def _contracts(table: Table, field: str) -> tuple[list[Contract | None], np.ndarray]:
+def _all_named(table: Table, field: str) -> Any:
     table.refuse(
         field,
         table.has(field) & ~table.has(field, read_contract),
         "is not a contract name such as CLZ22, Dec-22, Q1-25 or Cal-26. "
         "Correct it, or add an 'expiry' column.",
     )
-    return table.parsed(field, read_contract)
+    return contracts_in(table, field)
 
 
 def _periods(table: Table, field: str, date: Dates) -> tuple[Dates, Dates]:

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmem._errors import InputError
-from jaxmem._files import messages
-from jaxmem._files.messages import option
+from jaxmem._files.messages import column_option, option
 from jaxmem._files.tables.table import Table
 from jaxmem._market.quotes import Flags, Numbers, Quotes, SpotQuotes
 
@@ -21,9 +20,8 @@ _OPTION_KEYS = ("is_american", "is_call", "strike")
 def tidy(quotes: Quotes, table: Table, duplicates: Duplicates | None) -> Quotes:
     """Return the usable quotes, each once, in order of date and maturity."""
     for name in (*_KEYS, "price", "strike", "underlying_price", "weight"):
-        if (
-            column := _quoted(quotes) if name == "price" else quotes.columns().get(name)
-        ) is not None:
+        if name in quotes.columns():
+            column = _quoted(quotes) if name == "price" else getattr(quotes, name)
             quotes = _without(quotes, table, pd.isna(column), f"no {name} (blank or NaN)")
     if (expiry := quotes.columns().get("expiry")) is not None:
         quotes = _without(quotes, table, expiry < quotes.date, "an expiry before the quote's date")
@@ -60,7 +58,7 @@ def _without_repeats(
             remedy += (
                 " If they are different contracts, the 'expiry' column is missing among "
                 f"{table.header_list()}: add it, or name it with "
-                f"{messages.column_option('expiry')}."
+                f"{column_option('expiry')}."
             )
         raise InputError(
             f"{table.source}, rows {rows[at]} and {rows[at + 1]} give different prices for the "

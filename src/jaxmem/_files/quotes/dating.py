@@ -7,12 +7,11 @@ import numpy as np
 
 from jaxmem._errors import InputError
 from jaxmem._files.messages import option, quoted
-from jaxmem._files.names.maturities import DATE_FIELDS
 from jaxmem._files.quotes.intraday import daily_means
 from jaxmem._files.quotes.layouts import MATURITY_FIELDS, SCHEMA
 from jaxmem._files.tables.cells import Date, read_date
 from jaxmem._files.tables.table import Table
-from jaxmem._market.quotes import DAY, Dates
+from jaxmem._market.quotes import DATE_FIELDS, DAY, Dates
 
 # Labels for the date of the quotes, best first. A time of download may be a later day.
 _LABELS = [
@@ -48,7 +47,7 @@ def dated(
     if "date" not in table:
         day = _stated_date(table) if day is None else day
         if day is None:
-            raise table.lacks("date", f"and no {option('date', 'YYYY-MM-DD')} was given")
+            table.require("date", f"and no {option('date', 'YYYY-MM-DD')} was given")
         return table, np.full(len(table), day)
     is_series = not any(name in table for name in (*MATURITY_FIELDS, "delivery_day"))
     if is_series and not keep_hours:
@@ -138,9 +137,7 @@ def _settled(table: Table, date: Date, caption: str) -> datetime.date | None:
     readings = set(filter(None, date[:2]))
     if len(readings) == 1:
         return readings.pop()
-    order = table.options.day_first
-    if order is None:
-        order = table.date_order(DATE_FIELDS, dotted=date.spelling == "dotted")
+    order = table.date_order(DATE_FIELDS, dotted=date.spelling == "dotted")
     if order is None and _AMERICAN_ZONE.search(caption):
         order = False
     if order is None:

@@ -1,7 +1,6 @@
 """From prices of hours, or of parts of an hour, to the mean price of each day."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.messages import quoted
 from jaxmem._files.quotes.layouts import SCHEMA
-from jaxmem._files.tables.cells import MINUTES_A_DAY, clean, read_date, read_time
-from jaxmem._files.tables.raw_rows import Cell
+from jaxmem._files.tables.cells import MINUTES_A_DAY, Cell, clean, read_minute, read_time
 from jaxmem._files.tables.table import Table
 from jaxmem._market.quotes import DAY, Dates, Numbers
 
@@ -49,25 +47,18 @@ def daily_means(table: Table) -> Table:
 def _minutes(table: Table) -> Numbers:
     """The time of each row, from its date or from a column of clock times or numbered periods."""
 
-    def of_date(cell: Cell) -> int | None:
-        return date.minute if (date := read_date(cell)) else None
-
     def of_clock(cell: Cell) -> int | None:
-        return of_date(cell) or read_time(clean(cell).lower().split("-")[0].strip())[1]
+        return read_minute(cell) or read_time(clean(cell).lower().split("-")[0].strip())[1]
 
     def of_period(cell: Cell) -> int | None:
         match = _PERIOD.fullmatch(clean(cell).lower())
         return int(match[1]) if match else None
 
-    def column(name: str, parse: Callable[[Cell], int | None]) -> Numbers:
-        values, index = table.parsed(name, parse)
-        return np.array([value or 0 for value in values], float)[index]
-
-    if (minutes := column("date", of_date)).any() or not SCHEMA.claim(table, "time"):
+    if (minutes := table.each("date", read_minute, 0.0)).any() or not SCHEMA.claim(table, "time"):
         return minutes
-    if (minutes := column("time", of_clock)).any():
+    if (minutes := table.each("time", of_clock, 0.0)).any():
         return minutes
-    periods = column("time", of_period)
+    periods = table.each("time", of_period, 0.0)
     return periods * (60 if periods.max() <= 25 else 30 if periods.max() <= 50 else 15)
 
 
@@ -82,7 +73,7 @@ def _hour_beginning(table: Table, days: Dates, minutes: Numbers) -> tuple[Dates,
 
 def _clocks_may_change(days: Any) -> np.ndarray:
     dates = pd.DatetimeIndex(days).to_series().dt
-    return ((dates.dayofweek == 6) & dates.month.isin(_CLOCK_CHANGE_MONTHS)).to_numpy()
+    return ((dates.day_of_week == 6) & dates.month.isin(_CLOCK_CHANGE_MONTHS)).to_numpy()
 
 
 def _without_repeats(table: Table, rows: Any) -> Any:

@@ -13,9 +13,8 @@ import numpy as np
 from jaxmem._errors import InputError
 from jaxmem._files.messages import quoted
 from jaxmem._files.names.codes import in_words, read_contract
-from jaxmem._files.tables.cells import clean, is_blank, read_date, read_number, read_price
+from jaxmem._files.tables.cells import Cell, clean, is_blank, read_date, read_number, read_price
 from jaxmem._files.tables.headers import OPTION_TYPES, QUOTE_HEADERS
-from jaxmem._files.tables.raw_rows import Cell
 from jaxmem._files.tables.schema import Schema, key
 from jaxmem._files.tables.table import Table
 

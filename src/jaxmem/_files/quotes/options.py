@@ -7,14 +7,13 @@ import numpy as np
 from jaxmem._errors import InputError
 from jaxmem._files.messages import option, quoted
 from jaxmem._files.names.codes import read_contract
-from jaxmem._files.names.maturities import DATE_FIELDS, expiries, expiry_from_names
+from jaxmem._files.names.maturities import expiries, expiry_from_names
 from jaxmem._files.quotes.layouts import SCHEMA
-from jaxmem._files.tables.cells import Number, clean, read_number
+from jaxmem._files.tables.cells import Cell, Number, clean, read_number
 from jaxmem._files.tables.headers import OPTION_TYPES
-from jaxmem._files.tables.raw_rows import Cell
 from jaxmem._files.tables.schema import normalised
 from jaxmem._files.tables.table import Table
-from jaxmem._market.quotes import Dates, Flags, Numbers, OptionQuotes
+from jaxmem._market.quotes import DATE_FIELDS, Dates, Flags, Numbers, OptionQuotes
 
 _STYLES = {"european": "european", "e": "european", "american": "american", "a": "american"}
 # Without a sign, a volatility above the first is in per cent, and one below the second is not.

@@ -4,11 +4,10 @@ import numpy as np
 
 from jaxmem._errors import InputError
 from jaxmem._files.messages import option, quoted
-from jaxmem._files.names.maturities import DATE_FIELDS, is_name, period_from_names
-from jaxmem._files.tables.cells import read_date
-from jaxmem._files.tables.raw_rows import Cell
+from jaxmem._files.names.maturities import is_name, period_from_names
+from jaxmem._files.tables.cells import read_minute
 from jaxmem._files.tables.table import Table
-from jaxmem._market.quotes import DAY, MONTH, Dates, Flags
+from jaxmem._market.quotes import DATE_FIELDS, DAY, MONTH, Dates, Flags
 
 _START, _END = "delivery_start", "delivery_end"
 _SHORTEST_MONTH = 27
@@ -21,46 +20,29 @@ def delivery_periods(table: Table, date: Dates, end_exclusive: bool | None) -> t
     if "delivery_day" in table:
         days = table.dates("delivery_day", DATE_FIELDS)
         return days, _ends_of_strip(table, date, days, fallback=days)
+    is_named = "contract" in table and (_START not in table or is_name(table, "contract").any())
     if is_name(table, _START).any():
         start, end = period_from_names(table, _START, date)
         if is_name(table, _END).any():
             end = np.where(table.has(_END), period_from_names(table, _END, date)[1], end)
         elif table.has(_END).any():
             end = np.where(table.has(_END), _last_days(table, date, start, end_exclusive), end)
-    elif "contract" in table and _END not in table and _is_named(table):
+    elif is_named and _END not in table:
         return period_from_names(table, "contract", date)
     else:
         table.require(_START, "which a delivery period needs")
-        start = _first_days(table)
+        table.refuse(
+            _START,
+            table.each(_START, read_minute, -1) >= _LATE_EVENING,
+            "looks like the UTC time of a local midnight. Write the local day of delivery.",
+        )
+        start = table.dates(_START, DATE_FIELDS)
         if not table.has(_END).any():
             return start, _ends_of_strip(table, date, start)
         end = _last_days(table, date, start, end_exclusive)
     if _END in table:
         table.refuse(_END, end < start, "ends before delivery starts. Correct the row.")
     return start, end
-
-
-def _is_named(table: Table) -> bool:
-    return _START not in table or bool(is_name(table, "contract").any())
-
-
-def _minutes(table: Table, field: str) -> np.ndarray:
-    """The time of day that each cell states, or -1."""
-
-    def minute(cell: Cell) -> int | None:
-        return date.minute if (date := read_date(cell)) else None
-
-    values, index = table.parsed(field, minute)
-    return np.array([-1 if value is None else value for value in values])[index]
-
-
-def _first_days(table: Table) -> Dates:
-    table.refuse(
-        _START,
-        _minutes(table, _START) >= _LATE_EVENING,
-        "looks like the UTC time of a local midnight. Write the local day of delivery.",
-    )
-    return table.dates(_START, DATE_FIELDS)
 
 
 def _last_days(table: Table, date: Dates, start: Dates, exclusive: bool | None) -> Dates:
@@ -92,8 +74,8 @@ def _end_is_exclusive(table: Table, date: Dates, start: Dates, end: Dates) -> bo
         quoted_on = date.astype(np.int64) << 20
         return np.isin(quoted_on + after.astype(np.int64), quoted_on + start.astype(np.int64))
 
-    exclusive = is_whole(end)
-    inclusive = is_whole(end + DAY) | (end == start) | (_minutes(table, _END) >= _LATE_EVENING)
+    minutes, exclusive = table.each(_END, read_minute, -1), is_whole(end)
+    inclusive = is_whole(end + DAY) | (end == start) | (minutes >= _LATE_EVENING)
     if exclusive.any() and inclusive.any():
         raise InputError(
             f"{table.source}: the end date looks included in row {table.rows[inclusive.argmax()]} "
@@ -103,7 +85,7 @@ def _end_is_exclusive(table: Table, date: Dates, start: Dates, end: Dates) -> bo
         )
     if exclusive.any() or inclusive.any():
         return bool(exclusive.any())
-    is_instant, is_next_day = _minutes(table, _END) >= 0, end - start == DAY
+    is_instant, is_next_day = minutes >= 0, end - start == DAY
     votes = np.select(  # The first sign that applies to a row is its vote.
         [
             np.isnat(start) | np.isnat(end),

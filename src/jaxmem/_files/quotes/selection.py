@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxmem._errors import InputError
-from jaxmem._files import messages
-from jaxmem._files.messages import option, quoted
-from jaxmem._files.names.codes import read_contract
+from jaxmem._files.messages import listed, option, quoted
+from jaxmem._files.names.codes import contracts_in, read_contract
 from jaxmem._files.quotes.layouts import SCHEMA
-from jaxmem._files.tables.cells import MONTHS, clean, read_date
-from jaxmem._files.tables.raw_rows import Cell
+from jaxmem._files.tables.cells import MONTHS, Cell, clean, read_date
 from jaxmem._files.tables.table import Table
 from jaxmem._market.products.registry import find_product, product_in_text
 
@@ -51,9 +49,8 @@ def outrights(table: Table) -> Table:
         others = ~np.isin(np.strings.lower(table.texts("statistic")), _SETTLEMENTS)
         table = table.without(others, f"no settlement in {quoted(table.header('statistic'))}")
     for name in ("contract", "product"):
-        contracts, index = table.parsed(name, read_contract)
-        if any(contracts):
-            units = np.array([one.unit if one else "" for one in contracts])[index]
+        units = contracts_in(table, name).unit
+        if (units != "").any():
             is_cash = np.isin(np.strings.lower(table.texts(name)), ("cash", "spot"))
             is_cash |= units == "cash"
             if not is_cash.all():
@@ -68,24 +65,22 @@ def choose_product(table: Table, product: str | Sequence[str] | None) -> tuple[T
     wanted = [name.strip().upper() for name in asked]
     if len(set(map(_symbol, wanted))) > 1 and any(map(find_product, wanted)):
         raise InputError(
-            f"{messages.listed(wanted)} are different commodities, and a model describes one. "
+            f"{listed(wanted)} are different commodities, and a model describes one. "
             f"Choose it with {option('product', wanted[0])}."
         )
-    named, roots = _names(table, "product"), _names(table, "contract")
+    named, roots = table.each("product", _product_name, ""), contracts_in(table, "contract").root
     codes = np.where(named == "", roots, named)
     found = sorted(set(codes.tolist()) - {""})
     if not wanted and len(set(map(_symbol, found))) > 1:
         example = "CL" if "CL" in found else found[0]
         raise InputError(
-            f"{table.source} holds {len(found)} products: {messages.listed(found, 20)}. "
+            f"{table.source} holds {len(found)} products: {listed(found, 20)}. "
             f"Choose one with {option('product', example)}."
         )
     if wanted and found:
         chosen = np.isin(codes, [code for name in wanted for code in _codes_of(table, name, found)])
         if not chosen.all():
-            table.note(
-                f"Kept the {chosen.sum()} of {len(table)} rows for {messages.listed(wanted)}."
-            )
+            table.note(f"Kept the {chosen.sum()} of {len(table)} rows for {listed(wanted)}.")
         table, roots = table.select(chosen), roots[chosen]
     names = (wanted or found) + [root for root in np.unique(roots).tolist() if root][:1]
     return table, next(filter(find_product, names), names[0]) if names else _in_captions(table)
@@ -100,20 +95,12 @@ def _codes_of(table: Table, name: str, found: list[str]) -> list[str]:
     """The file's own code if it has it, as it may list one product under several; else any."""
     codes = [name] if name in found else [code for code in found if _symbol(code) == _symbol(name)]
     if not codes:
-        raise InputError(
-            f"{table.source} has no product {name!r}. It holds {messages.listed(found, 20)}."
-        )
+        raise InputError(f"{table.source} has no product {name!r}. It holds {listed(found, 20)}.")
     return codes
 
 
-def _names(table: Table, field: str) -> np.ndarray:
-    def name(cell: Cell) -> str:
-        if contract := read_contract(cell):
-            return contract.root
-        return clean(cell)[:200].upper() if field == "product" else ""
-
-    values, index = table.parsed(field, name)
-    return np.array([value or "" for value in values])[index]
+def _product_name(cell: Cell) -> str:
+    return contract.root if (contract := read_contract(cell)) else clean(cell)[:200].upper()
 
 
 def _in_captions(table: Table) -> str:

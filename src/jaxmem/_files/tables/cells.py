@@ -5,9 +5,9 @@ import math
 import numbers
 import re
 import unicodedata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from jaxmem._files.tables.raw_rows import Cell
+Cell = Any  # text, a number or a datetime; a blank one is ""
 
 MINUTES_A_DAY = 1440
 
@@ -166,6 +166,11 @@ def read_date(cell: Cell) -> Date | None:
         day = _SERIAL_ZERO + datetime.timedelta(days)
         return Date(day, day, minute or None, "serial")
     return None
+
+
+def read_minute(cell: Cell) -> int | None:
+    """Return the time of day that comes with a cell's date, or None."""
+    return date.minute if (date := read_date(cell)) else None
 
 
 def _start_of_span(first: str, last: str) -> Date | None:

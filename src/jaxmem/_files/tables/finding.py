@@ -1,34 +1,21 @@
 """Finding the table in a source: its sheet or separator, header, data rows and columns."""
 
 import datetime
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxmem._errors import InputError
-from jaxmem._files import messages
-from jaxmem._files.messages import option, quoted
-from jaxmem._files.tables.cells import clean, read_date, read_number
-from jaxmem._files.tables.raw_rows import (
-    MAX_FILE_BYTES,
-    Cell,
-    Formula,
-    Grid,
-    Row,
-    check_size,
-    file_grids,
-    frame_grid,
-)
+from jaxmem._files.messages import column_option, listed, option, quoted, suggestion
+from jaxmem._files.tables.cells import Cell, clean, read_date, read_number
+from jaxmem._files.tables.raw_rows import Formula, Grid, Row, check_size, grids_of
 from jaxmem._files.tables.schema import Schema, key
 from jaxmem._files.tables.table import Table, TableOptions
-from jaxmem._files.text import read_bytes
 from jaxmem._files.writing import PathLike
 
 Source = PathLike | IO[str] | IO[bytes] | pd.DataFrame
@@ -48,7 +35,8 @@ class _Header(NamedTuple):
 
 def read_table(source: Source, schema: Schema, options: TableOptions) -> Table:
     """Read the table of a file, stream or DataFrame, with no column given a meaning yet."""
-    name, grids = _grids(source, options)
+    name, grids = grids_of(source, options.encoding)
+    grids = _on_sheet(name, grids, options.sheet)
     named = schema.named(options)
     header = _choose_header(name, grids, schema, set(named.values()))
     above: list[Row] = []
@@ -80,34 +68,18 @@ def read_table(source: Source, schema: Schema, options: TableOptions) -> Table:
         table.note(f"Read the sheet {quoted(header.grid.sheet)}.")
     if skipped := sorted(above + remarks):
         shown = (f"row {number} {quoted(' '.join(map(str, row)))}" for number, row in skipped)
-        table.note(f"Skipped titles, totals and remarks: {messages.listed(shown, 5)}.")
+        table.note(f"Skipped titles, totals and remarks: {listed(shown, 5)}.")
     return table
 
 
-def _grids(source: Source, options: TableOptions) -> tuple[str, list[Grid]]:
-    if isinstance(source, pd.DataFrame):
-        has_named_index = any(name is not None for name in source.index.names)
-        if isinstance(source.index, pd.DatetimeIndex) and not has_named_index:
-            source = source.reset_index(names="timestamp", allow_duplicates=True)
-        elif has_named_index and not set(source.index.names) & set(source.columns):
-            source = source.reset_index()
-        return "the DataFrame", [frame_grid(source, "the DataFrame")]
-    if isinstance(source, io.IOBase):
-        name, content = Path(str(getattr(source, "name", "the stream"))).name, source.read()
-        data = content.encode() if isinstance(content, str) else content
-    elif isinstance(source, str) or hasattr(source, "__fspath__"):
-        path = Path(source)  # pyright: ignore[reportArgumentType]
-        name, data = path.name, read_bytes(path, MAX_FILE_BYTES)
-    else:
-        raise InputError(f"Expected a path or a DataFrame, not a {type(source).__name__}.")
-    grids = file_grids(data, name, options.encoding)
+def _on_sheet(name: str, grids: list[Grid], sheet: str | None) -> list[Grid]:
     sheets = [grid.sheet for grid in grids if grid.sheet]
-    if options.sheet is not None and sheets:
-        grids = [grid for grid in grids if key(grid.sheet) == key(options.sheet)]
+    if sheet is not None and sheets:
+        grids = [grid for grid in grids if key(grid.sheet) == key(sheet)]
         if not grids:
-            hint = messages.suggestion(str(options.sheet), sheets)
-            raise InputError(f"{name} has no sheet {options.sheet!r}. {hint}")
-    return name, grids
+            hint = suggestion(str(sheet), sheets)
+            raise InputError(f"{name} has no sheet {sheet!r}. {hint}")
+    return grids
 
 
 def _filled_rows(grid: Grid) -> Iterator[Row]:
@@ -148,15 +120,15 @@ def _choose_header(name: str, grids: list[Grid], schema: Schema, named: set[str]
     sheets = [header.grid.sheet for header in best if header.grid.sheet and header.score[0] > 1]
     if len(sheets) > 1:
         raise InputError(
-            f"{name} has a table on each of the sheets {messages.listed(map(quoted, sheets))}. "
+            f"{name} has a table on each of the sheets {listed(map(quoted, sheets))}. "
             f"Choose one with {option('sheet', sheets[0])}."
         )
     header = max(best, key=lambda header: header.score)
     if header.score[0] == 0:
         raise InputError(
             f"{name} has no header row that names its columns, such as {schema.example!r}; "
-            f"row {header.number} holds {messages.listed(map(quoted, header.cells))}. Add a "
-            f"header, or say what its names mean with {messages.column_option('FIELD')}."
+            f"row {header.number} holds {listed(map(quoted, header.cells))}. Add a "
+            f"header, or say what its names mean with {column_option('FIELD')}."
         )
     return header
 

@@ -9,12 +9,14 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from jaxmem._errors import InputError
-from jaxmem._files.text import MEGABYTE, decode
+from jaxmem._files.tables.cells import Cell
+from jaxmem._files.text import MEGABYTE, decode, read_bytes
 
 MAX_FILE_BYTES = 100 * MEGABYTE
 MAX_UNPACKED_BYTES = 500 * MEGABYTE
@@ -22,8 +24,6 @@ MAX_ROWS = 1_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 20_000_000
 
-# A cell is text, a number or a datetime; a blank one is "".
-Cell = Any
 Row = tuple[int, list[Cell]]
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -57,7 +57,21 @@ class Grid:
     note: str | None = None
 
 
-def file_grids(data: bytes, source: str, encoding: str | None) -> list[Grid]:
+def grids_of(source: Any, encoding: str | None) -> tuple[str, list[Grid]]:
+    """Return the name of a file, stream or DataFrame for messages, and the ways to read it."""
+    if isinstance(source, pd.DataFrame):
+        return "the DataFrame", [_frame_grid(source, "the DataFrame")]
+    if isinstance(source, io.IOBase):
+        name, content = Path(str(getattr(source, "name", "the stream"))).name, source.read()
+        data = content.encode() if isinstance(content, str) else content
+    elif isinstance(source, str) or hasattr(source, "__fspath__"):
+        name, data = Path(source).name, read_bytes(Path(source), MAX_FILE_BYTES)
+    else:
+        raise InputError(f"Expected a path or a DataFrame, not a {type(source).__name__}.")
+    return name, _file_grids(data, name, encoding)
+
+
+def _file_grids(data: bytes, source: str, encoding: str | None) -> list[Grid]:
     """Return the ways to read a file. Its content decides the format, not its extension."""
     if data.startswith((_ZIP, _OLD_EXCEL)):
         return _workbook_grids(data, source)
@@ -72,8 +86,13 @@ def file_grids(data: bytes, source: str, encoding: str | None) -> list[Grid]:
     ]
 
 
-def frame_grid(frame: pd.DataFrame, source: str) -> Grid:
+def _frame_grid(frame: pd.DataFrame, source: str) -> Grid:
     """Return a DataFrame's header and rows, numbered by position from 0 as `iloc` does."""
+    has_named_index = any(name is not None for name in frame.index.names)
+    if isinstance(frame.index, pd.DatetimeIndex) and not has_named_index:
+        frame = frame.reset_index(names="timestamp", allow_duplicates=True)
+    elif has_named_index and not set(frame.index.names) & set(frame.columns):
+        frame = frame.reset_index()
     check_size(source, *frame.shape)
 
     def rows() -> Iterator[Row]:

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxmem._errors import InputError
-from jaxmem._files import messages
-from jaxmem._files.messages import quoted
-from jaxmem._files.tables.cells import clean, is_blank
-from jaxmem._files.tables.raw_rows import Cell
+from jaxmem._files.messages import column_option, listed, quoted, suggestion
+from jaxmem._files.tables.cells import Cell, clean, is_blank
 from jaxmem._files.tables.table import Table, TableOptions
 
 
@@ -57,7 +55,7 @@ class Schema:
         """Return the headers that the user gave, by field."""
         for field in options.columns or {}:
             if field not in self.patterns:
-                hint = messages.suggestion(field, self.patterns)
+                hint = suggestion(field, self.patterns)
                 raise InputError(f"{field!r} is not a field that a column can be named for. {hint}")
         return {field: key(header) for field, header in (options.columns or {}).items()}
 
@@ -71,7 +69,7 @@ class Schema:
         keys = [key(header) for header in table.headers]
         for field, name in self.named(table.options).items():
             if name not in keys:
-                hint = messages.suggestion(name, map(clean, table.headers))
+                hint = suggestion(name, map(clean, table.headers))
                 raise InputError(f"{table.source} has no column {name!r} to use as {field}. {hint}")
             table.fields[field] = keys.index(name)
         self.claim(table, *(field for field in self.patterns if field not in self.on_request))
@@ -98,14 +96,14 @@ def _choose(table: Table, field: str, found: list[tuple[bool, int, int]]) -> Non
         for is_empty, other_rank, other in rest
         if not is_empty and not np.array_equal(table.cells[:, other], table.cells[:, column])
     ]
-    chosen, rivals = table.header(field), messages.listed(name for _, name in others)
+    chosen, rivals = table.header(field), listed(name for _, name in others)
     if others and others[0][0] == rank:
         raise InputError(
             f"{table.source}: the {field} could be in column {quoted(chosen)} or {rivals}. "
-            f"Choose with {messages.column_option(field, chosen)}."
+            f"Choose with {column_option(field, chosen)}."
         )
     if others:
         table.note(
             f"Took the {field} from column {quoted(chosen)}, not {rivals}. "
-            f"To change that, pass {messages.column_option(field)}."
+            f"To change that, pass {column_option(field)}."
         )

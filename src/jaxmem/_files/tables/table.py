@@ -13,7 +13,7 @@ from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.messages import option, quoted
 from jaxmem._files.tables.cells import (
-    Date,
+    Cell,
     Number,
     clean,
     is_blank,
@@ -22,7 +22,7 @@ from jaxmem._files.tables.cells import (
     read_number,
     read_price,
 )
-from jaxmem._files.tables.raw_rows import Cell, Formula, Row
+from jaxmem._files.tables.raw_rows import Formula, Row
 from jaxmem._market.quotes import Dates, Flags, Numbers
 
 T = TypeVar("T")
@@ -137,14 +137,10 @@ class Table:
     def require(self, name: str, reason: str) -> None:
         """Raise an error if a field has no column."""
         if name not in self:
-            raise self.lacks(name, reason)
-
-    def lacks(self, name: str, reason: str) -> InputError:
-        """Return an error about a field that has no column."""
-        return InputError(
-            f"{self.source} has no {name!r} column, {reason}. Its columns are "
-            f"{self.header_list()}. Add one, or name it with {messages.column_option(name)}."
-        )
+            raise InputError(
+                f"{self.source} has no {name!r} column, {reason}. Its columns are "
+                f"{self.header_list()}. Add one, or name it with {messages.column_option(name)}."
+            )
 
     def without(self, mask: Flags, reason: str) -> Self:
         """Return the other rows, with a note that those of `mask` have `reason`."""
@@ -174,15 +170,18 @@ class Table:
                 )
         return [None if is_blank(cell) else parse(cell) for cell in distinct], index
 
+    def each(self, name: str, parse: Callable[[Cell], object], blank: object) -> NDArray[Any]:
+        """Return what `parse` makes of a field in each row; `blank` where that is nothing."""
+        values, index = self.parsed(name, parse)
+        return np.array([blank if value is None else value for value in values])[index]
+
     def has(self, name: str, parse: Callable[[Cell], object] = lambda _: True) -> Flags:
         """Return where a field is not blank and `parse` makes something of it."""
-        values, index = self.parsed(name, parse)
-        return np.array([value is not None for value in values])[index]
+        return self.each(name, lambda cell: parse(cell) is not None, False)
 
     def texts(self, name: str) -> NDArray[np.str_]:
         """Return a field as short text; "" where blank."""
-        values, index = self.parsed(name, lambda cell: clean(cell)[:200])
-        return np.array([value or "" for value in values])[index]
+        return self.each(name, lambda cell: clean(cell)[:200], "")
 
     def words(self, name: str, meanings: Mapping[str, str], default: str = "") -> NDArray[np.str_]:
         """Return the meaning of each word of a field, in any letter case."""
@@ -231,9 +230,7 @@ class Table:
         differ = day_first.view(np.int64) != month_first.view(np.int64)
         if not differ.any():
             return day_first
-        order = self.options.day_first
-        if order is None:
-            order = self.date_order([name, *related], dotted=spellings == {"dotted"})
+        order = self.date_order([name, *related], dotted=spellings == {"dotted"})
         if order is None:
             raise self.error(
                 name,
@@ -302,10 +299,10 @@ class Table:
         return are_alike and bool((sizes[ambiguous] % 10 == 0).any())
 
     def date_order(self, names: Iterable[str], dotted: bool) -> bool | None:
-        """Return whether the day comes first, by the dates that can be read only one way."""
-        dates: list[Date] = [
-            date for name in names for date in self.parsed(name, read_date)[0] if date
-        ]
+        """Return whether the day comes first, as the caller or the unambiguous dates say."""
+        if self.options.day_first is not None:
+            return self.options.day_first
+        dates = [date for name in names for date in self.parsed(name, read_date)[0] if date]
         only_day_first = sum(date.month_first is None for date in dates)
         only_month_first = sum(date.day_first is None for date in dates)
         if only_day_first or only_month_first:

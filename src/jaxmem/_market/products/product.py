@@ -36,18 +36,17 @@ class Product:
     expiries: tuple[tuple[str, date], ...] = ()
     option_expiries: tuple[tuple[str, date], ...] = ()
 
-    @property
-    def has_options(self) -> bool:
-        """Whether there is a rule for the expiry of options."""
-        return bool(self.options)
-
-    def expiry(self, month: ArrayLike) -> Dates:
-        """Return the last trading day of the future of each month."""
-        return self._last_days(month, option=False)
-
-    def option_expiry(self, month: ArrayLike) -> Dates:
-        """Return the last trading day of the monthly option of each month."""
-        return self._last_days(month, option=True)
+    def expiry(self, month: ArrayLike, *, option: bool = False) -> Dates:
+        """Return the last trading day of the future, or of the monthly option, of each month."""
+        months, where = np.unique(_as_months(month), return_inverse=True)
+        last = np.full(months.shape, np.datetime64("NaT", "D"))
+        for given, day in self.option_expiries if option else self.expiries:
+            last[months == np.datetime64(given)] = day
+        for rule in reversed(self._rules(option)):
+            due = np.isnat(last) & (months >= np.datetime64(rule.since or "0001-01"))
+            future = self.expiry(self.underlying_month(months[due])) if option else None
+            last[due] = rule.apply(months[due], self.calendar, future)
+        return last[where].reshape(np.shape(month))
 
     def underlying_month(self, month: ArrayLike) -> Dates:
         """Return the first day of the month of the future that each month's option is on."""
@@ -95,17 +94,6 @@ class Product:
                 "a date, or give the product a rule under 'options' with add_products."
             )
         return self.options if option else self.futures
-
-    def _last_days(self, month: ArrayLike, option: bool) -> Dates:
-        months, where = np.unique(_as_months(month), return_inverse=True)
-        last = np.full(months.shape, np.datetime64("NaT", "D"))
-        for given, day in self.option_expiries if option else self.expiries:
-            last[months == np.datetime64(given)] = day
-        for rule in reversed(self._rules(option)):
-            due = np.isnat(last) & (months >= np.datetime64(rule.since or "0001-01"))
-            future = self.expiry(self.underlying_month(months[due])) if option else None
-            last[due] = rule.apply(months[due], self.calendar, future)
-        return last[where].reshape(np.shape(month))
 
 
 def _as_months(month: ArrayLike) -> Dates:

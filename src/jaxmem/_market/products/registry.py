@@ -12,15 +12,6 @@ from jaxmem._market.products.entries import packaged, read_product
 from jaxmem._market.products.product import Product
 from jaxmem._market.products.rules import Rule
 
-__all__ = [
-    "FALLBACK",
-    "Product",
-    "add_products",
-    "find_product",
-    "known_products",
-    "product_in_text",
-]
-
 FALLBACK = Product("", "an unknown product", (Rule(business_days=1),))
 
 # Words that can stand beside a generic name, such as "wheat", without making it another product.
