@@ -100,9 +100,7 @@ class _Quotes:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        columns = {
-            name: np.atleast_1d(_column(getattr(self, name), name)) for name in self._names()
-        }
+        columns = {name: np.atleast_1d(_column(x, name)) for name, x in self._given().items()}
         shapes = {column.shape for column in columns.values()} - {(1,)} or {(1,)}
         shape = shapes.pop()
         if shapes or len(shape) != 1:
@@ -111,18 +109,18 @@ class _Quotes:
         for name, column in columns.items():
             object.__setattr__(self, name, np.broadcast_to(column, shape).copy())
 
-    def _names(self) -> list[str]:
+    def _given(self) -> dict[str, Any]:
         names = [each.name for each in sorted(fields(self), key=lambda each: each.kw_only is True)]
-        return [n for n in names if n not in ("source", "notes") and getattr(self, n) is not None]
+        values = {name: getattr(self, name) for name in names if name not in ("source", "notes")}
+        return {name: x for name, x in values.items() if x is not None}
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return copies of the columns that are present, by name, as `pandas.DataFrame` takes."""
-        return {name: getattr(self, name).copy() for name in self._names()}
+        return {name: x.copy() for name, x in self._given().items()}
 
     def select(self, mask: ArrayLike) -> Self:
         """Return the quotes picked by a Boolean mask or an array of positions."""
-        picked = np.asarray(mask)
-        return replace(self, **{name: getattr(self, name)[picked] for name in self._names()})
+        return replace(self, **{name: x[np.asarray(mask)] for name, x in self._given().items()})
 
     def __len__(self) -> int:
         return len(vars(self)["price"])

@@ -104,13 +104,10 @@ def _contract(
         _, end = map(terms.pop, PERIOD)
         days = str(first["fixing_days"]) or kind._fixing_days
         terms["schedule"] = periods.schedule(model, rows, days)
+        on_spot = "underlying_expiry" not in terms
         if product:
             terms["roll"] = roll(model, product, end.max())
-        elif (
-            "realised" in fields.keys() - terms
-            and first["dated"]
-            and "underlying_expiry" not in terms
-        ):
+        elif on_spot and first["dated"] and "realised" in fields.keys() - terms:
             terms["realised"] = periods.realised(model, terms["schedule"])
     return kind(**terms)
 

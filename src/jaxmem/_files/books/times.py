@@ -29,21 +29,17 @@ def with_dates_for_names(table: Table, day: np.datetime64, types: np.ndarray) ->
     coded = _named(table, "expiry", day)
     if (on_future := coded & is_option & ~table.has("underlying_expiry")).any():
         futures = _expiries(table, "expiry", on_future, day, "underlying")
-        table = _filled(table, "underlying_expiry", on_future, futures)
+        table = table.with_field("underlying_expiry", futures, on_future)
     if (coded & is_option & ~table.has("style")).any():
         table.note("An option named by its code is European, unless its 'style' is 'american'.")
     steps: list[tuple[str, Flags, Role]] = [
         ("expiry", coded & is_option, "option"),
         ("expiry", coded & ~is_option, "future"),
-        *(
-            (name, _named(table, name, day), "future")
-            for name in table.fields
-            if name.endswith("_expiry")
-        ),
+        *((x, _named(table, x, day), "future") for x in table.fields if x.endswith("_expiry")),
     ]
     for name, rows, role in steps:
         if rows.any():
-            table = _filled(table, name, rows, _expiries(table, name, rows, day, role))
+            table = table.with_field(name, _expiries(table, name, rows, day, role), rows)
     return table
 
 
@@ -75,17 +71,9 @@ def _with_periods(table: Table, day: np.datetime64, needs_period: Flags) -> Tabl
             start, end = period_from_names(table.select(rows), name, np.full(rows.sum(), day))
             open_ended = rows & (~table.has("delivery_end") | (name == "delivery_end"))
             if name != "delivery_end":
-                table = _filled(table, "delivery_start", rows, start)
-            table = _filled(table, "delivery_end", open_ended, end[open_ended[rows]])
+                table = table.with_field("delivery_start", start, rows)
+            table = table.with_field("delivery_end", end[open_ended[rows]], open_ended)
     return table
-
-
-def _filled(table: Table, name: str, rows: Flags, dates: Dates) -> Table:
-    if name not in table:
-        table = table.with_field(name, "")
-    cells = table.cells[:, table.fields[name]].copy()
-    cells[rows] = dates.astype(object)
-    return table.with_field(name, cells)
 
 
 def read_times(table: Table, name: str) -> tuple[Dates, Numbers]:

@@ -80,11 +80,8 @@ class Contract(NamedTuple):
             day = np.datetime64(datetime.date(year, self.number, self.day))
             return day, day
         if self.unit in ("week", "weekend"):
-            first = datetime.date.fromisocalendar(
-                year, self.number, 1 if self.unit == "week" else 6
-            )
-            last = datetime.date.fromisocalendar(year, self.number, 7)
-            return np.datetime64(first), np.datetime64(last)
+            sunday = np.datetime64(datetime.date.fromisocalendar(year, self.number, 7))
+            return sunday - (6 if self.unit == "week" else 1) * DAY, sunday
         offset, length = {
             "month": (self.number - 1, 1),
             "quarter": (3 * self.number - 3, 3),

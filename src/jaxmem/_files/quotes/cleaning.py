@@ -28,8 +28,7 @@ def tidy(quotes: Quotes, table: Table, duplicates: Duplicates | None) -> Quotes:
     if "delivery_day" in table:
         past = quotes.columns()["delivery_end"] < quotes.date
         quotes = _without(quotes, table, past, "a day before the date of the curve")
-    columns = quotes.columns()
-    keys = [columns[name] for name in (*_KEYS, *_OPTION_KEYS) if name in columns]
+    keys = [getattr(quotes, name) for name in (*_KEYS, *_OPTION_KEYS) if hasattr(quotes, name)]
     order = np.lexsort(keys[::-1])
     repeats = np.all([key[order][1:] == key[order][:-1] for key in keys], axis=0)
     return _without_repeats(quotes.select(order), table, repeats, duplicates)

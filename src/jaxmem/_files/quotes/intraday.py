@@ -38,7 +38,7 @@ def daily_means(table: Table) -> Table:
     zone = "in UTC, which may not be the market's" if _UTC.search(sample) else "as it is written"
     table.note(f"Each spot price is the mean of the prices within a day, taking the day {zone}.")
     first = rows.reset_index().groupby("day")["index"].first()[hours.index].to_numpy()
-    daily = table.select(first).with_field("date", days[first].astype(object))
+    daily = table.select(first).with_field("date", days[first])
     for name in ("bid", "ask", "weight"):
         daily.fields.pop(name, None)
     return daily.with_field("price", by_day["price"].mean()[hours.index].to_numpy())

@@ -56,7 +56,9 @@ _NAMED = [
     re.compile(rf"{_NAME}[-/ ]*{_DAY}[-/, ]+(?P<year>\d{{4}}|\d\d)"),
     re.compile(rf"(?P<year>\d{{4}})[-/ ]*{_NAME}[-/ ]*{_DAY}"),
 ]
-_SERIAL_RANGE = (10_000, 80_000)  # 1927 to 2119; smaller numbers are years or mistakes.
+_SERIAL = re.compile(
+    r"[1-7]\d{4}([.,]\d+)?"
+)  # 1927 to 2119; smaller numbers are years or mistakes.
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _FIRST_TWO_DIGIT_YEAR = 1970
 
@@ -158,10 +160,7 @@ def read_date(cell: Cell) -> Date | None:
         return Date(*readings, minute, spelling) if any(readings) else None
     if day := _unambiguous_date(text):
         return Date(day, day, minute)
-    if (
-        re.fullmatch(r"\d{5}([.,]\d+)?", text)
-        and _SERIAL_RANGE[0] <= int(text[:5]) < _SERIAL_RANGE[1]
-    ):
+    if _SERIAL.fullmatch(text):
         days, minute = divmod(round(float(text.replace(",", ".")) * MINUTES_A_DAY), MINUTES_A_DAY)
         day = _SERIAL_ZERO + datetime.timedelta(days)
         return Date(day, day, minute or None, "serial")

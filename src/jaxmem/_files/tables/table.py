@@ -84,11 +84,11 @@ class Table:
         picked = {"cells": self.cells[mask], "rows": self.rows[mask], "origins": origins}
         return replace(self, fields=dict(self.fields), **picked)
 
-    def with_field(self, name: str, cells: Any) -> Self:
-        """Return the table with other cells in a field, or with a new column for it."""
+    def with_field(self, name: str, cells: Any, rows: Flags | slice = slice(None)) -> Self:
+        """Return the table with other cells in these rows of a field, which may be a new one."""
         if name in self:
             changed = self.cells.copy()
-            changed[:, self.fields[name]] = cells
+            changed[rows, self.fields[name]] = cells
             return replace(self, cells=changed)
         blank = np.full((len(self), 1), "", object)
         return replace(
@@ -97,11 +97,11 @@ class Table:
             cells=np.hstack([self.cells, blank]),
             fields=self.fields | {name: len(self.headers)},
             origins=None if self.origins is None else np.hstack([self.origins, blank]),
-        ).with_field(name, cells)
+        ).with_field(name, cells, rows)
 
     def only(self, name: str, mask: Flags) -> Self:
         """Return the table with a field left blank except where `mask` holds."""
-        return self.with_field(name, np.where(mask, self.cells[:, self.fields[name]], ""))
+        return self.with_field(name, "", ~mask)
 
     def captions(self) -> list[str]:
         """Return the text of each title and remark."""

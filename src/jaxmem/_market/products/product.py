@@ -66,9 +66,8 @@ class Product:
             ahead = 12 * (int(ranks.max()) // len(self.cycle) + 2) - min(shifts)
             first, last = _as_months([days.min(), days.max()])
             months = np.arange(first - max(shifts) * MONTH, last + ahead * MONTH)
-            expiries = np.sort(
-                self.expiry(months[np.isin(months.astype(int) % 12, self._listed())])
-            )
+            listed = months[np.isin(months.astype(int) % 12, self._listed())]
+            expiries = np.sort(self.expiry(listed))
             found[dated] = expiries[np.searchsorted(expiries, days) + ranks - 1]
         return found
 

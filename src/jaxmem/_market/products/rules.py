@@ -40,9 +40,7 @@ class Rule:
             last = days.before(last, 0)
         if "future" in self.avoid and future is not None:
             last = np.minimum(last, future)  # Easter at the month's end can bring the future first
-        avoided = np.zeros(last.shape, bool)
-        for kind in self.avoid:
-            avoided |= _falls_on(kind, last, days, future)
+        avoided = np.any([_falls_on(kind, last, days, future) for kind in self.avoid], axis=0)
         return np.where(avoided, days.before(last, 1), last)
 
     def describe(self) -> str:
