@@ -129,6 +129,7 @@ class AverageOption(CallOrPut):
     book_style: ClassVar = "asian"
     _noun: ClassVar = "an Asian option"
     _fixing_days: ClassVar = "business"
+    _outlived_by: ClassVar = ()  # it may pay after its future has expired
 
     strike: Float[Any, "*#book"]
     schedule: Schedule

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import equinox as eqx
 from jaxtyping import Bool, Float
 
-from jaxmem._contracts.schedule import Condition
 from jaxmem._contracts.vanilla import CallOrPut, Option
 from jaxmem._errors import InputError
 from jaxmem._methods.claims import Claim, OptionClaim, Strip, Today
@@ -53,9 +52,6 @@ class AmericanOption(CallOrPut):
     def european(self) -> Option:
         """The same option without early exercise."""
         return Option(**vars(self))
-
-    def conditions(self, shift: Any) -> list[Condition]:
-        return [*super().conditions(shift), self._in_time("underlying_expiry")]
 
     def _plan(self) -> Plan:
         plan = self.european()._plan()
@@ -104,10 +100,6 @@ class SpreadOption(CallOrPut):
     _: KW_ONLY
     underlying_price: Float[Any, "*#book"] | None = None
     second_price: Float[Any, "*#book"] | None = None
-
-    def conditions(self, shift: Any) -> list[Condition]:
-        in_time = map(self._in_time, ("underlying_expiry", "second_expiry"))
-        return [*super().conditions(shift), *in_time]
 
     def _plan(self) -> Plan:
         keys = side_by_side(self.expiry, self.underlying_expiry, self.second_expiry)

@@ -9,7 +9,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxmem._errors import InputError
-from jaxmem._market.calendars import Profile, day_weights, is_business_day, period_days
+from jaxmem._market.calendars import Profile, day_weights, period_days
 from jaxmem._market.quotes import DAYS_A_YEAR, as_dates, years
 from jaxmem._numerics.arrays import array_module, as_floats, frozen, is_traced
 
@@ -88,7 +88,8 @@ class Schedule(eqx.Module):
     ) -> "Schedule":
         """Equal fixings, Monday to Friday, from the date `start` to the date `end` inclusive."""
         days, real = period_days(start, end)
-        return cls(_years(valuation_date, days), 1.0 * (real & is_business_day(days, holidays)))
+        real &= np.is_busday(days, holidays=as_dates(holidays, "Each holiday").ravel())
+        return cls(_years(valuation_date, days), 1.0 * real)
 
     @classmethod
     def between(cls, start: Any, end: Any) -> "Schedule":

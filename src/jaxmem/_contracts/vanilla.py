@@ -13,6 +13,8 @@ from jaxmem._methods.claims import Claim, Draws, OptionClaim, Strip, Today
 from jaxmem._methods.european.vanilla import EUROPEAN, LINEAR
 from jaxmem._methods.method import Plan, side_by_side
 
+_LATE = "An option cannot expire after its underlying: {} must be at least expiry"
+
 
 class _Dated(Contract):
     _is_forward = _is_bond = False
@@ -81,6 +83,7 @@ class CallOrPut(Contract):
     """What options share. The underlying is the first of `_futures`, less any second."""
 
     _has_volatility: ClassVar = True
+    _outlived_by: ClassVar[tuple[str, ...]] = ("underlying_expiry", "second_expiry")
 
     def _payoff_terms(self) -> dict[str, Any]:
         """The fields that contracts in one row of a tile need not share."""
@@ -90,13 +93,12 @@ class CallOrPut(Contract):
         return OptionClaim(today, self)
 
     def conditions(self, shift: Any) -> list[Condition]:
-        """An option on one price needs a strike that the price can reach."""
-        strike = price_condition("strike", vars(self)["strike"], shift, strict=False)
-        return [strike] * self._has_volatility + super().conditions(shift)
-
-    def _in_time(self, name: str) -> Condition:
-        late = f"An option cannot expire after its underlying: {name} must be at least expiry"
-        return vars(self)[name] >= vars(self)["expiry"], late
+        """An option on one price needs a strike that the price can reach, and a live future."""
+        terms = self._terms()
+        futures = [name for name in self._outlived_by if name in terms]
+        strike = price_condition("strike", terms["strike"], shift, strict=False)
+        in_time = [(terms[x] >= terms["expiry"], _LATE.format(x)) for x in futures]
+        return [strike] * self._has_volatility + super().conditions(shift) + in_time
 
 
 class Option(CallOrPut):
@@ -134,10 +136,6 @@ class Option(CallOrPut):
         kind = self.underlying_type
         if not isinstance(kind, str) or kind not in ("future", "forward"):
             raise InputError(f'underlying_type must be "future" or "forward", not {kind!r:.80}.')
-
-    def conditions(self, shift: Any) -> list[Condition]:
-        in_time = [] if self.underlying_expiry is None else [self._in_time("underlying_expiry")]
-        return super().conditions(shift) + in_time
 
     def _plan(self) -> Plan:
         if self.underlying_expiry is None:

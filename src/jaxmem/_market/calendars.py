@@ -1,4 +1,4 @@
-"""Delivery days with their hours, and business days."""
+"""Delivery days with their hours."""
 
 import datetime
 import functools
@@ -78,8 +78,3 @@ def day_weights(days: Dates, time_zone: str = "UTC", profile: Profile | None = N
     if not (np.isfinite(volumes) & (volumes >= 0)).all():
         raise InputError("The profile's volumes must be finite and at least 0.")
     return volumes
-
-
-def is_business_day(days: Dates, holidays: Any = ()) -> np.ndarray:
-    """Monday to Friday, apart from the `holidays`."""
-    return np.is_busday(days, holidays=as_dates(holidays, "Each holiday").ravel())

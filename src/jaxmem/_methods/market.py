@@ -6,7 +6,7 @@ from jax import Array
 
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.riccati.transform import Estimate, Transform
-from jaxmem._models.base import AbstractModel, Measure
+from jaxmem._models.base import AbstractModel
 from jaxmem._models.tables.curve import Curve
 
 
@@ -23,7 +23,6 @@ class Market:
         horizon: Array,
         resolution: Resolution,
         *,
-        measure: Measure = "Q",
         elapsed: Array | float = 0.0,
         bump: Array | float = 0.0,
         single: bool = False,
@@ -34,7 +33,7 @@ class Market:
         self._horizon = horizon
         if model.curve is not None:
             horizon = jnp.maximum(horizon, model.curve.times[0])
-        system = model.system(measure).delayed(jnp.asarray(elapsed))
+        system = model.system("Q").delayed(jnp.asarray(elapsed))
         self.transform = Transform(system, horizon, resolution)
         self._ends = {
             name: self._at_ends(curve)[column]

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple
 import equinox as eqx
 from jax import Array
 
-from jaxmem._engine.resolution import Resolution
 from jaxmem._methods.market import Market
 from jaxmem._numerics.arrays import array_module
 
@@ -21,7 +20,7 @@ class Priced(NamedTuple):
     discount: Array  # (rows, 1): the bond to the payment date
     relative_error: Array  # (rows, 1): the part of the error that a finer resolution would lower
     finite: Array  # (rows, 1): whether the expectations exist
-    rough: Array  # (rows, 1): whether Filon's rule is needed, if only for the derivatives
+    rough: Any = False  # (rows, 1): whether Filon's rule is needed, if only for the derivatives
 
 
 class Method(eqx.Module):
@@ -30,6 +29,8 @@ class Method(eqx.Module):
     name: ClassVar[str]
     quick: ClassVar[bool] = False  # whether rows cost so little that shortcuts are worth compiling
     widths: ClassVar[tuple[int, ...]] = (16, 256, 1024)  # the tile widths to compile for
+    rows_at_once: ClassVar[int] = 8  # how many to vmap over; a power of 2, at most 32
+    filon_rows: ClassVar[int] = 1  # the same at a resolution that uses Filon's rule
 
     def horizon(self, keys: Array) -> Array:
         """The latest time that any of these rows depends on."""
@@ -41,10 +42,6 @@ class Method(eqx.Module):
 
         Every time in the keys that lies ahead is to be reduced by `market.elapsed`.
         """
-
-    def rows_at_once(self, resolution: Resolution) -> int:
-        """How many rows to vmap over; a power of 2, at most 32."""
-        return 1 if resolution.filon else 8
 
 
 class Plan(NamedTuple):

@@ -87,8 +87,4 @@ def with_value(x: Array, value: Array) -> Array:
     return value
 
 
-@with_value.defjvp
-def _with_value_jvp(
-    primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[Array, Array]:
-    return with_value(*primals), tangents[0]
+with_value.defjvp(lambda primals, tangents: (with_value(*primals), tangents[0]))

@@ -40,12 +40,7 @@ def sincos(x: Array) -> tuple[Array, Array]:
     return sign * x * horner(_SINE, square), sign * horner(_COSINE, square)
 
 
-@sincos.defjvp
-def _sincos_jvp(
-    primals: tuple[Array], tangents: tuple[Array]
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    sine, cosine = sincos(*primals)
-    return (sine, cosine), (cosine * tangents[0], -sine * tangents[0])
+sincos.defjvps(lambda tangent, value, _: (value[1] * tangent, -value[0] * tangent))
 
 
 @jax.custom_jvp

@@ -1,6 +1,7 @@
 """Passing a pytree of many small arrays to a compiled program as one array."""
 
 import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -9,15 +10,17 @@ import numpy as np
 from jaxmem._numerics.arrays import as_floats
 
 
-@jax.tree_util.register_pytree_node_class
+@jax.tree_util.register_dataclass
+@dataclass(eq=False)
 class Packed:
     """A pytree of floats. Each array handed to `jit` costs microseconds, which short calls feel.
 
     Traced leaves stay apart, so that JAX still sees which of them vary.
     """
 
-    def __init__(self, arrays: list[Any], structure: Any, shapes: tuple | None) -> None:
-        self._arrays, self._structure, self._shapes = arrays, structure, shapes
+    _arrays: list[Any]
+    _structure: Any = field(metadata={"static": True})
+    _shapes: tuple | None = field(metadata={"static": True})
 
     @classmethod
     def of(cls, tree: Any, key: Any = None) -> "Packed":
@@ -45,10 +48,3 @@ class Packed:
             leaves.append(vector[start : start + math.prod(shape)].reshape(shape))
             start += math.prod(shape)
         return jax.tree.unflatten(self._structure, leaves)[0]
-
-    def tree_flatten(self) -> tuple[list[Any], tuple]:
-        return self._arrays, (self._structure, self._shapes)
-
-    @classmethod
-    def tree_unflatten(cls, static: tuple, arrays: Any) -> "Packed":
-        return cls(list(arrays), *static)

@@ -33,16 +33,11 @@ def _key(part: Any) -> Hashable:
     if isinstance(part, Jaxpr | ClosedJaxpr):
         jaxpr, places = getattr(part, "jaxpr", part), {}
 
+        def atom(a: Any) -> Hashable:
+            return _contents(a.val) if isinstance(a, Literal) else places.setdefault(a, len(places))
+
         def atoms(some: Any) -> tuple:
-            return tuple(
-                (
-                    a.aval,
-                    _contents(a.val)
-                    if isinstance(a, Literal)
-                    else places.setdefault(a, len(places)),
-                )
-                for a in some
-            )
+            return tuple((a.aval, atom(a)) for a in some)
 
         inputs = atoms([*jaxpr.constvars, *jaxpr.invars])
         steps = [(e.primitive, atoms([*e.invars, *e.outvars]), _key(e.params)) for e in jaxpr.eqns]
@@ -78,7 +73,8 @@ class _Operations:
         outputs = [*map(named, jaxpr.outvars)]
         real = {v: constants.pop(v) for v in list(constants) if _is_real(v.aval)}
         inputs = [*real, *constants, *jaxpr.invars]
-        self.jaxpr = Jaxpr([], inputs, outputs, steps, jaxpr.effects, _unnamed(jaxpr))
+        unnamed = jaxpr.debug_info._replace(arg_names=None, result_paths=None)
+        self.jaxpr = Jaxpr([], inputs, outputs, steps, jaxpr.effects, unnamed)
         self.numbers: list[Any] = [*real.values()]
         self.others = [x.copy() if isinstance(x, np.ndarray) else x for x in constants.values()]
         self.traced = tuple(isinstance(x, Tracer) for x in self.numbers)
@@ -103,10 +99,6 @@ class _Operations:
 
     def text(self) -> str:
         return re.sub(r"0x\w+", "", f"{self.jaxpr} {self.others}")
-
-
-def _unnamed(jaxpr: Any) -> Any:
-    return jaxpr.debug_info._replace(arg_names=None, result_paths=None)
 
 
 def _recorded_again(function: Callable, shapes: tuple, text: str) -> _Operations:

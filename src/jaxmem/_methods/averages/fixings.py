@@ -68,10 +68,8 @@ def fixings_of(dates: Any, weights: Any, realised: Any = None) -> Fixings:
     past = xp.where((dates < 0) & (weights > 0), weights, 0).sum(-1)
     none = (count == 0)[..., None]
     kept = xp.where(none, np.arange(size) == 0, kept / xp.where(none, 1, total[..., None]))
-    share, realised = (
-        total / xp.where(count == 0, 1, total + past),
-        0 if realised is None else realised,
-    )
+    share = total / xp.where(count == 0, 1, total + past)
+    realised = 0 if realised is None else realised
     known = array_module((share, realised)).where(share < 1, realised, 0) * (1 - share)
     return Fixings(1.0 * count, share, times, kept, known)
 
@@ -97,9 +95,8 @@ def sum_of_blocks(fixings: Fixings, work: Callable[[Array, Array], Any]) -> Any:
 
     @jax.checkpoint
     def add(total: Any, number: Array) -> tuple[Any, None]:
-        return jax.tree.map(
-            jnp.add, total, if_any(number < run, lambda: block(number), zeros)
-        ), None
+        part = if_any(number < run, lambda: block(number), zeros)
+        return jax.tree.map(jnp.add, total, part), None
 
     return lax.scan(add, zeros, numbers)[0]
 

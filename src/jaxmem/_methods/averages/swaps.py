@@ -44,5 +44,4 @@ class SwapQuote(Method):
             discount=jnp.exp(log_bond),
             relative_error=error,
             finite=infinite == 0,
-            rough=jnp.zeros((), bool),
         )

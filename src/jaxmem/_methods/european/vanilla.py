@@ -9,7 +9,6 @@ from jax import Array
 
 from jaxmem._engine.fourier import inversion
 from jaxmem._engine.fourier.marginal import Marginal, at_expiry
-from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._methods.market import Market
 from jaxmem._methods.method import Method, Priced
@@ -26,12 +25,10 @@ class _Linear(Method):
 
     name: ClassVar[str] = "riccati"
     widths: ClassVar[tuple[int, ...]] = (1,)
+    rows_at_once = filon_rows = 32  # nothing is inverted
 
     def horizon(self, keys: Array) -> Array:
         return keys[:, 0].max()
-
-    def rows_at_once(self, resolution: Resolution) -> int:
-        return 32
 
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
         maturity, is_forward, is_bond = keys[0] - market.elapsed, keys[1] > 0, keys[2] > 0
@@ -43,11 +40,8 @@ class _Linear(Method):
         size = jnp.exp(logged)
         value = jnp.where(is_bond, size, size - market.shift + market.bump)
         underlying = jnp.where(is_bond, 0, value)
-        rough = jnp.zeros((), bool)
         discount = jnp.exp(bond.value)
-        return Priced(
-            value[None], (size * error)[None], underlying, value, discount, error, finite, rough
-        )
+        return Priced(value[None], (size * error)[None], underlying, value, discount, error, finite)
 
 
 def european(

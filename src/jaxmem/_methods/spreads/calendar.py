@@ -18,7 +18,6 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.fourier.conditioning import DEVIATIONS, chances, marginal_of
-from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.riccati.increments import Loading, Nodes, nodes_on
 from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._methods.averages.fixings import loading_on
@@ -76,9 +75,7 @@ class CalendarSpread(Method):
 
     name: ClassVar[str] = "fourier_conditioning"
     widths: ClassVar[tuple[int, ...]] = (1,)  # the law that is inverted depends on the strike
-
-    def rows_at_once(self, resolution: Resolution) -> int:
-        return 1 if resolution.filon else 16
+    rows_at_once: ClassVar[int] = 16
 
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
         transform, jumps = market.transform, market.transform.jumps

@@ -76,10 +76,8 @@ def _refined(job: Job, packed: Packed, tile: Tile) -> Solution:
     """
     limit = acceptable(np.float32 if job.single else np.float64)
     solution = _first_pass(job, packed, tile)
-    if (
-        not isinstance(solution.worst, Tracer)
-        and (worst := np.asarray(solution.worst)[()]) <= limit
-    ):
+    worst = np.inf if isinstance(solution.worst, Tracer) else np.asarray(solution.worst)[()]
+    if worst <= limit:
         return solution._replace(worst=worst)
     solution = _on_host(solution)
     differentiated = job.compute is not prices or is_traced(solution.priced.value)
@@ -117,7 +115,7 @@ def sweep(
     """Price a tile at one resolution, a chunk of rows at a time so that memory stays bounded."""
     horizon = job.method.horizon(tile.keys)
     market = Market(model, horizon, resolution, single=job.single, **bumps)
-    size = job.method.rows_at_once(resolution)
+    size = job.method.filon_rows if resolution.filon else job.method.rows_at_once
 
     @jax.jit  # traced once, though it is also asked for its shapes
     def rows(keys: Array, terms: dict[str, Array]) -> Priced:
