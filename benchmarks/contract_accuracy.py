@@ -10,12 +10,13 @@ import dataclasses
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.stats import norm
 
 import jaxmem as jm
 from jaxmem._engine.resolution import FAST
-from jaxmem._engine.riccati.increments import Loading, nodes_on
+from jaxmem._engine.riccati.increments import nodes_on
 from jaxmem._engine.riccati.quadrature import Mesh
 from jaxmem._methods.averages.fixings import loading_on
 from jaxmem._methods.market import Market
@@ -60,14 +61,14 @@ def _log_moments(
     times, maturities = fixings
     market = Market(model, maturities.max(), FAST)
     loading, future = jax.vmap(loading_on, (None, None, 0))(market, mesh.times, maturities)
-    legs = Loading(*(x * (mesh.times <= times[:, None]) for x in loading))
+    legs = loading * (mesh.times <= times[:, None, None])
     nodes, jumps = nodes_on(market.transform, mesh, 0 * mesh.times), market.transform.jumps
     centres = future.value - nodes.convexity(jumps, legs).sum(1)
-    lines = [(powers @ x, direction @ x) for x in (centres, *legs)]
+    lines = [jnp.tensordot(jnp.stack([powers, direction]), x, 1) for x in (centres, legs)]
 
     def at(u: Any) -> Any:
-        centre, *loading = (a + u * b for a, b in lines)
-        return centre + nodes.convexity(jumps, Loading(*loading)).sum()
+        centre, loading = (a + u * b for a, b in lines)
+        return centre + nodes.convexity(jumps, loading).sum()
 
     return jax.lax.map(at, u, batch_size=50)
 
