@@ -47,11 +47,13 @@ def two_ways(plain: Callable, reversible: Callable, body: Callable, like: tuple,
 
         return way(closed, inputs[1])
 
-    @eqx.filter_custom_jvp
-    def run(inputs: tuple) -> Any:
-        return by(plain, inputs)
+    def alike(inputs: tuple) -> Any:
+        # Under vmap both ways must give the batch the same axis. A while loop has it first and
+        # a scan's stacked outputs second, until a reshape moves it to the front.
+        return jax.tree.map(lambda x: x[None].reshape(x.shape), by(reversible, inputs))
 
-    run.def_jvp(functools.partial(eqx.filter_jvp, functools.partial(by, reversible)))
+    run = eqx.filter_custom_jvp(functools.partial(by, plain))
+    run.def_jvp(functools.partial(eqx.filter_jvp, alike))
     return run((list(traced.consts), state))
 
 
