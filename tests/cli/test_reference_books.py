@@ -4,7 +4,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-BOOKS = sorted((Path(__file__).parents[1] / "reference").rglob("*.csv"))
+# One of each family, under the flags of the commands. pricing/test_reference.py prices them all.
+BOOKS = [min(each.glob("*.csv")) for each in sorted(Path(__file__).parents[1].glob("reference/*/"))]
 
 
 @pytest.mark.parametrize("book", BOOKS, ids=lambda path: path.stem)

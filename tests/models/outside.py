@@ -6,7 +6,7 @@ import jaxmem as jm
 class Weather(jm.Dynamics):
     """An Ornstein-Uhlenbeck term in the log price, which also shares the premium's noise."""
 
-    section = "weather"
+    section = "climate"  # the manual's example takes "weather"
 
     initial: float = jm.parameter()
     reversion: float = jm.parameter(low=0.0, kind="timed")

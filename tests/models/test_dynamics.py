@@ -65,7 +65,7 @@ def test_paths_carry_it():
 
 
 def test_it_is_saved_and_replaced_by_name(tmp_path):
-    jm.save_model(model().replace({"weather.volatility": 0.5}), tmp_path / "model.toml")
+    jm.save_model(model().replace({"climate.volatility": 0.5}), tmp_path / "model.toml")
     assert jm.load_model(tmp_path / "model.toml").parameters() == model(0.5).parameters()
 
 

@@ -33,7 +33,9 @@ _NAMING = ("label", "date", "expiry", "delivery_start", "delivery_end", "underly
 
 
 class Fit:
-    """A calibrated model, and what the data say of it. `calibrate` makes one.
+    """A calibrated model, and what the data say of it.
+
+    Only `calibrate` makes one, from its private `result`, the `solution` and the errors it `found`.
 
     `model` prices, `converged` and `metrics` say how well it fits, and `parameters` what is known
     of each parameter, in its own unit. `residuals` and `set_aside` have a row for each quote.

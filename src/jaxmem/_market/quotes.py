@@ -137,6 +137,7 @@ class CurveQuotes(_Quotes):
 
     Each is an array with one entry a quote, and a single value stands for all. The keywords
     `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
+    `read_quotes` also sets each one's `row`, the `source` and the `notes` on how it was read.
     """
 
     date: Dates
@@ -155,6 +156,7 @@ class DeliveryQuotes(_Quotes):
 
     Each is an array with one entry a quote, and a single value stands for all. The keywords
     `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
+    `read_quotes` also sets each one's `row`, the `source` and the `notes` on how it was read.
     """
 
     date: Dates
@@ -178,6 +180,7 @@ class OptionQuotes(_Quotes):
 
     Each is an array with one entry a quote, and a single value stands for all. The keywords
     `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
+    `read_quotes` also sets each one's `row`, the `source` and the `notes` on how it was read.
     """
 
     date: Dates
@@ -201,6 +204,7 @@ class SpotQuotes(_Quotes):
 
     Each is an array with one entry a quote, and a single value stands for all. The keywords
     `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
+    `read_quotes` also sets each one's `row`, the `source` and the `notes` on how it was read.
     """
 
     date: Dates

@@ -94,7 +94,7 @@ def test_each_choice_can_be_overridden():
     given = {"factors": 2, "seasonal": 1, "harmonics": 0, "memory": True, "jumps": True}
     choice = choice_for(simulated(), **given)
     assert given.items() <= choice.form._asdict().items()
-    assert choice.memory.kept and not choice.margins
+    assert choice.memory.kept and not given.keys() & {margin.key for margin in choice.margins}
 
 
 @pytest.mark.parametrize(
@@ -120,5 +120,6 @@ def test_weekly_oil_beats_two_factors_on_later_dates(market_data):
     assert fit.converged
     assert np.sqrt(np.mean(rows.residual**2)) <= 0.25 * 0.01304
     assert np.sqrt(np.mean(rows.forecast_residual**2)) <= 1.01 * 0.0248
-    np.testing.assert_allclose(fit.volatilities.model, fit.volatilities.realised, rtol=0.15)
+    found = fit.volatilities.query("maturity <= 2")  # longer ones were not quoted in the Gulf crisis
+    np.testing.assert_allclose(found.model, found.realised, rtol=0.15)
     np.testing.assert_allclose(fit.spreads.model, fit.spreads.realised, rtol=0.3)

@@ -42,7 +42,7 @@ def test_the_kernel_and_the_week_are_recovered(fit):
 
 
 def test_no_risk_premium_is_assumed_and_said(fit, prices):
-    assert "Assumed kernel.priced = 1" in " ".join(fit.summary().split()).replace(" and", ".")
+    assert "kernel.priced = 1. No risk premium is assumed" in " ".join(fit.summary().split())
     assert fit.model.spot == pytest.approx(prices[-1], rel=1e-4)
     times = np.array([3, 30]) / 365
     spots = np.asarray(jm.simulate(fit.model, times, paths=4000, measure="P").spot)

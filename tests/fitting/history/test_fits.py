@@ -119,7 +119,8 @@ def test_errors_that_persist_lower_the_weight_of_the_shape(fit, path, quotes):
     summary = " ".join(jm.calibrate(lasting, start=start, free=[]).summary().split())
     weight = float(re.search(r"shape has a weight of (\S+)", summary)[1])
     assert weight == pytest.approx((1 - 0.9**2) / (1 + 0.9**2), abs=0.05)
-    assert "has a weight" not in " ".join(fit.summary().split())
+    flat = jm.calibrate(quoted(np.full(EXPIRIES.shape, 50.0)), start=start, free=[])
+    assert "has a weight" not in " ".join(flat.summary().split())
 
 
 def test_delivery_periods_are_filtered_as_the_swaps_that_they_are(path):

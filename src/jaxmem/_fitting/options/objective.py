@@ -169,7 +169,7 @@ class OptionObjective(Objective):
             strict=False,
         ).value
         market = jnp.where(self.by_volatility, self.quoted, market)
-        loss, residuals, weights = least_squares(own - market, self.weights, self.robust)
+        loss, residuals, weights, *_ = least_squares(own - market, self.weights, self.robust)
         stepped = [
             v for name in with_roles(model, "multiplier") if (v := model.parameters()[name]).ndim
         ]

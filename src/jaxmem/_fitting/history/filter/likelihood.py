@@ -4,8 +4,8 @@ Each date's quotes split into their projection on the loadings of the model's fa
 all that the filter needs, and the rest: the shape of the curve that no move of the factors fits.
 
 Where errors persist, the shapes would bend the volatility through Itô's term. So that term is held
-while the fit moves the parameters, and renewed until it settles; as are the estimates of the
-shocks, to which the law of the jumps is fitted.
+while the fit moves the parameters, and renewed until it settles. Then, and with one price a date,
+so are the estimates of the shocks, to which the law of the jumps is fitted.
 """
 
 import math
@@ -97,7 +97,8 @@ def _orthonormal(columns: Array) -> Array:
     gram = columns.mT @ columns
     identity = np.eye(gram.shape[-1])
     ridge = _RIDGE * (gram * identity).sum((1, 2), keepdims=True) * identity
-    return columns @ jax.vmap(whitener)(gram + ridge).mT
+    basis = columns @ jax.vmap(whitener)(gram + ridge).mT
+    return basis @ (3 * identity - basis.mT @ basis) / 2  # Newton's step, to undo the ridge
 
 
 def _expected(prior: Array, filtered: Array, transition: Transition, gap: Array) -> Array:
@@ -178,7 +179,9 @@ def run(
         # What one price leaves unexplained is mostly the shock's timing, not Gaussian noise.
         explained = explained if share.shape[1] > 1 else jnp.sign(explained)
         found = found._replace(surprises=scaled, explained=explained)
-        correction = law_correction(real.driver, gaps, gap, held.surprises, held.explained)
+        is_held = (held.share > 0) | (share.shape[1] == 1)
+        used = jnp.where(is_held, jnp.stack(held[2:]), jnp.stack(found[2:]))
+        correction = law_correction(real.driver, gaps, gap, *used)
         log_density = log_density.at[1:].add(correction)
 
     expected = _expected(prior[0], filtered.mean, transition, panel.gap)
