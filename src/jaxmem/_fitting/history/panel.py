@@ -31,7 +31,7 @@ class Panel(NamedTuple):
     maturity: Data  # the mean time to delivery
     price: Data
     weight: Data  # 0 in an empty slot
-    previous: Data  # the same contract's slot on the date before, or -1
+    previous: Data  # the flat index of the contract's quote on the date before, or -1
 
 
 def _slots(date: Indices, maturity: Numbers) -> Indices:
@@ -43,10 +43,13 @@ def _slots(date: Indices, maturity: Numbers) -> Indices:
 
 
 def _previous(date: Indices, slot: Indices, contract: Indices) -> Indices:
-    keys, first = np.unique(contract * (date.max() + 2) + date, return_index=True)
-    follows = np.diff(keys) == 1
+    """Dates with one price, such as a daily spot among weekly curves, do not part two curves."""
+    order, curves = np.lexsort((date, contract)), np.cumsum(np.bincount(date) > 1)
+    now, before = order[1:], order[:-1]
+    follows = (contract[now] == contract[before]) & (date[now] > date[before])
+    follows &= curves[date[now] - 1] == curves[date[before]]
     previous = np.full(date.size, -1)
-    previous[first[1:][follows]] = slot[first[:-1][follows]]
+    previous[now[follows]] = (date * (slot.max() + 1) + slot)[before[follows]]
     return previous
 
 
@@ -85,9 +88,14 @@ def arrange(records: Records, today: int | None = None) -> tuple[Panel, tuple[In
 
 
 def pairs(panel: Panel, values: Numbers) -> tuple[NDArray[np.bool_], Numbers]:
-    """Which quotes follow one for the same contract on the date before, and its value then."""
-    earlier = np.take_along_axis(np.roll(values, 1, axis=0), panel.previous, axis=1)
-    return panel.previous >= 0, earlier
+    """Which quotes follow one for the same contract, and its value then."""
+    return panel.previous >= 0, np.ravel(values)[panel.previous]
+
+
+def spans(panel: Panel) -> Numbers:
+    """The years since that quote; 0 where there is none."""
+    linked, before = pairs(panel, np.broadcast_to(panel.times[:, None], panel.price.shape))
+    return linked * (panel.times[:, None] - before)
 
 
 def persistence_of(panel: Panel, errors: Numbers) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from jaxmem._fitting.history.panel import Panel, pairs, persistence_of
+from jaxmem._fitting.history.panel import Panel, pairs, persistence_of, spans
 from jaxmem._market.quotes import Numbers
 
 _SPEEDS = (0.02, 0.15, 0.3, 0.5, 0.75, 1.0, 1.5, 2.2, 3.3, 5.0, 8.0, 14.0, 25.0)
@@ -112,10 +112,11 @@ def _volatility(panel: Panel, logs: Numbers) -> float:
     linked, earlier = pairs(panel, logs)
     dates = np.flatnonzero(linked.any(1))
     if dates.size:
-        changes = (logs - earlier)[dates, linked[dates].argmax(1)]
+        nearest = dates, linked[dates].argmax(1)
+        changes, years = (logs - earlier)[nearest], spans(panel)[nearest].sum()
     else:
-        dates, changes = np.arange(1, len(logs)), np.diff(logs[:, 0])
-    volatility = np.sqrt((changes**2).sum() / panel.gaps[panel.gap[dates]].sum())
+        changes, years = np.diff(logs[:, 0]), np.ptp(panel.times)
+    volatility = np.sqrt((changes**2).sum() / years)
     return max(float(volatility), 1e-3)
 
 

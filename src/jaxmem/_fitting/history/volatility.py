@@ -8,7 +8,7 @@ A spot price is no contract, and its move is what was not expected from the date
 import numpy as np
 
 from jaxmem._fitting.history.filter.likelihood import Run
-from jaxmem._fitting.history.panel import Panel, pairs
+from jaxmem._fitting.history.panel import Panel, pairs, spans
 from jaxmem._fitting.objective import Columns, Volatilities
 
 _MONTHS = (0, 1, 3, 6, 12, 24, 36, 60)
@@ -21,22 +21,23 @@ def volatilities_of(panel: Panel, shift: float, run: Run) -> tuple[Volatilities,
     """Those of futures by maturity, and those of spreads.
 
     A maturity takes each date's contract nearest to it, if that is within a third of it or half a
-    month. A row needs a move on a quarter of the dates.
+    month. A row needs moves over a quarter of the time.
     """
     logs = np.log(panel.price + shift)
     linked, earlier = pairs(panel, logs)
     moves = np.where(panel.maturity > 0, logs - earlier, -run.forecast)
-    size, slots = run.loadings.shape[-1], np.arange(logs.shape[1])
+    size, slots, since = run.loadings.shape[-1], np.arange(logs.shape[1]), spans(panel)
 
     def both(weights: np.ndarray) -> tuple[float, float] | None:
         dates = weights.any(1) & (linked | (weights == 0)).all(1)
-        if dates.sum() < max(_LEAST_CHANGES, len(logs) / 4):
+        span = (since * (weights != 0)).max(1)[dates]
+        if dates.sum() < _LEAST_CHANGES or span.sum() < np.ptp(panel.times) / 4:
             return None
         gaps, weights = panel.gap[dates], weights[dates]
         rows = np.einsum("ds,dsn->dn", weights, run.loadings[dates])
-        own = np.einsum("dn,dnm,dm->", rows, run.covariance[gaps, :size, :size], rows)
+        own = np.einsum("dn,dnm,dm->d", rows, run.covariance[gaps, :size, :size], rows)
         realised = ((weights * moves[dates]).sum(1) ** 2).sum()
-        return tuple(np.sqrt(np.array([own, realised]) / panel.gaps[gaps].sum()))
+        return tuple(np.sqrt(np.array([own @ (span / panel.gaps[gaps]), realised]) / span.sum()))
 
     futures, spreads = [], []
     for months in _MONTHS:

@@ -22,7 +22,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from jaxmem._fitting.history.choice.form import Form, season_columns
-from jaxmem._fitting.history.panel import Panel, pairs
+from jaxmem._fitting.history.panel import Panel, pairs, spans
 from jaxmem._market.quotes import DAYS_A_YEAR, Numbers
 from jaxmem._models.kernels.fractional import FractionalKernel
 
@@ -89,9 +89,9 @@ class Curves:
         self.level = float(np.average(np.log(panel.price + shift), weights=panel.weight))
         self.logs = np.log(panel.price + shift) - self.level
         linked, before = pairs(panel, self.logs)
-        spans = (linked * panel.weight * panel.gaps[panel.gap, None]).sum(0)
+        years = (panel.weight * spans(panel)).sum(0)
         squares = (linked * panel.weight * (self.logs - before) ** 2).sum(0)
-        self.volatility = np.sqrt(squares / (spans + 1e-9)).max()  # of the wildest rank
+        self.volatility = np.sqrt(squares / (years + 1e-9)).max()  # of the wildest rank
         self._seasons = functools.cache(functools.partial(season_columns, panel))
         delivery = panel.deliveries[panel.delivery]
         lags = np.where(self.root[..., None] > 0, delivery - panel.times[:, None, None], 0)

@@ -160,7 +160,9 @@ def choose_for_spot(
     )
     memory = Memory(alpha, candidate.alpha_error, scale, has_memory)
     choice = Choice(form, tuple(given), days[~earlier][0], tuple(margins), memory, later)
-    model = dataclasses.replace(chosen.model, factors=chosen.model.factors if factors > 1 else None)
+    # An alpha that the earlier dates did not set is no start.
+    model = (forgetting if np.isnan(chosen.alpha_error) else chosen).model
+    model = dataclasses.replace(model, factors=model.factors if factors > 1 else None)
     if form.jumps:
         diffusion, jumps = mixture.parts(float(model.noise.diffusion), step)
         model = dataclasses.replace(model.replace({"noise.diffusion": diffusion}), jumps=jumps)
