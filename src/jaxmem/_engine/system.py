@@ -34,9 +34,7 @@ class LinearSystem:
     drift: OfTime
     noise: OfTime
     driver: Driver
-    premia: Callable[
-        [], Array
-    ]  # the part of `drift` that is a price of each W's risk, as W's drift
+    premia: Callable[[], Array]  # the prices of each W's risk, which `drift` includes
     priced: np.ndarray
     seasonal: bool  # whether `amplitudes` may depend on time
     log_level: OfTime  # also takes an array of times
@@ -48,6 +46,7 @@ class LinearSystem:
     knots: Array  # sorted times at which the dynamics of X may jump
     premium_level: Array | float = 0.0
     spiky: bool = False  # whether the states after the driven ones have rates up to 1e6 a year
+    fades_fast: bool = False  # whether the form is one in which a shock may fade within days
 
     def price_weights(self, t: Array) -> Array:
         """The loading of log S on all of X, along a new last axis, at times of any shape."""

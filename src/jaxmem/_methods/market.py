@@ -48,15 +48,18 @@ class Market:
         needed = last <= self._horizon
         return jax.vmap(self.transform.log_prices)(jnp.array([first, jnp.where(needed, last, 0)]))
 
-    def _pinned(self, name: str, maturity: Array, own: Estimate, shift: Array | float) -> Estimate:
+    def _pinned(self, name: str, maturity: Array, own: Estimate) -> Estimate:
         """The curve between its ends, and beyond them the model's shape from the nearer end."""
         curve, time = getattr(self.model, name), maturity + self.elapsed
         beyond = time > curve.times[-1]
         outside = beyond | (time < curve.times[0])
         end = Estimate(*(jnp.where(beyond, pair[1], pair[0]) for pair in self._ends[name]))
         shape = own.plus(end, -1.0)
+        line = (
+            self.model.pinned_log_future(curve, time) if name == "curve" else curve.log_value(time)
+        )
         return Estimate(
-            curve.log_value(time, shift) + jnp.where(outside, shape.value, 0),
+            line + jnp.where(outside, shape.value, 0),
             jnp.where(outside, shape.error, 0),
             own.finite & (end.finite | ~outside),
         )
@@ -65,13 +68,13 @@ class Market:
         """The log future, given the model's own."""
         if self.model.curve is None:
             return own
-        return self._pinned("curve", maturity, own, self.shift)
+        return self._pinned("curve", maturity, own)
 
     def pinned_bond(self, maturity: Array, own: Estimate) -> Estimate:
         """The log bond, given the model's own."""
         if self.model.discount is None:
             return own
-        bond = self._pinned("discount", maturity, own, 0.0)
+        bond = self._pinned("discount", maturity, own)
         return bond._replace(value=bond.value - self.model.discount.log_value(self.elapsed))
 
     def log_prices(self, maturity: Array) -> tuple[Estimate, Estimate, Estimate]:

@@ -30,9 +30,19 @@ from jaxmem._models.parameters.table import (
 from jaxmem._models.tables.curve import Curve
 from jaxmem._models.tables.rate import Rate
 from jaxmem._models.tables.season import Season
-from jaxmem._numerics.arrays import as_floats, is_traced
+from jaxmem._numerics.arrays import as_floats, frozen, is_traced
 
 Measure = Literal["P", "Q"]
+_EARLY = 1e-3  # days: a date whose years were rounded to six decimals keeps its weekday
+
+
+def _as_weekday(value: Any) -> Any:
+    if value is None:
+        return None
+    day = frozen(value, "weekday")
+    if day.ndim or not (is_traced(day) or 0 <= day < 7):
+        raise InputError(f"weekday must be one number from 0 (Monday) to 6, not {value!r:.80}.")
+    return day
 
 
 def _as_date(value: Any) -> datetime.date | None:
@@ -63,7 +73,7 @@ class AbstractModel(Table):
     curve: Curve | None = None
     discount: Curve | None = None
     valuation_date: datetime.date | None = eqx.field(default=None, converter=_as_date, static=True)
-    weekday: Floats = eqx.field(default=None, repr=False)  # at time 0, if `undated` took the date
+    weekday: Floats = eqx.field(default=None, converter=_as_weekday, repr=False)
 
     @abc.abstractmethod
     def system(self, measure: Measure = "Q") -> LinearSystem:
@@ -79,14 +89,25 @@ class AbstractModel(Table):
         return 0.0 if self.shift is None else self.shift
 
     def log_level(self, t: Any) -> Array:
-        """Λ at the times `t`. A day's term of the week holds from its start."""
-        if self.season.week.size == 0:
-            return self.season(t)
+        """Λ at the times `t`."""
+        return self.season(t) + self.weekly(t) if self.season.week.size else self.season(t)
+
+    def weekly(self, t: Any) -> Array:
+        """The terms of a `season.week` at the times `t`. Each holds from the start of its day."""
         today = self.weekday if self.valuation_date is None else self.valuation_date.weekday()
         if today is None:
             raise InputError("season.week needs to know the days. Give the model a valuation_date.")
-        days = jnp.floor(today + DAYS_A_YEAR * jnp.asarray(t) + 1e-6).astype(int)
-        return self.season(t) + jnp.asarray(self.season.week)[days % 7]
+        days = today + DAYS_A_YEAR * jnp.asarray(t)
+        days += _EARLY + 2 * jnp.finfo(days.dtype).eps * abs(days)
+        return jnp.asarray(self.season.week)[jnp.floor(days).astype(int) % 7]
+
+    def pinned_log_future(self, curve: Curve, t: Any) -> Array:
+        """log(price + shift) on a curve: linear between its times, apart from `season.week`."""
+        line = curve.log_value(t, self.offset)
+        if self.season.week.size == 0 or curve.times.size == 1:
+            return line
+        within = jnp.clip(t, curve.times[0], curve.times[-1])
+        return line + self.weekly(within) - jnp.interp(t, curve.times, self.weekly(curve.times))
 
     def check_tables(self, **kinds: Any) -> None:
         """Raise unless the shared fields, and those named here, hold the right kind of object."""
@@ -100,9 +121,9 @@ class AbstractModel(Table):
         """Conditions that prices need and simulation under P does not."""
         return []
 
-    def density_rules(self) -> list[Rule]:
-        """Conditions for a density of Q under P, beside a Brownian part."""
-        return []
+    def density_rules(self) -> dict[str, Rule]:
+        """Conditions for a density of Q under P, beside a Brownian part, by name."""
+        return {}
 
     def rules(self) -> list[Rule]:
         rules = []
@@ -224,7 +245,10 @@ class AbstractModel(Table):
         return replaced(self, season=replaced(self.season, week=self.season.week[:0]))
 
     def undated(self) -> Self:
-        """The model without its date, which would otherwise make `jit` compile for each day."""
+        """The model without its date, which would otherwise make `jit` compile for each day.
+
+        It keeps its `weekday`, if it has a `season.week`.
+        """
         if self.valuation_date is None:
             return self
         weekday = (

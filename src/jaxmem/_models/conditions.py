@@ -118,8 +118,8 @@ def _of_memory(model: Model, days: np.ndarray) -> Iterator[Condition]:
             model.jumps.measure == "tilted",
             'the paper does not treat jumps.measure = "unchanged".',
         )
-    failed = [rule.message for rule in model.density_rules() if not rule.holds]
-    yield Condition("a density exists", not failed, " ".join(dict.fromkeys(failed)))
+    for name, rule in model.density_rules().items():
+        yield Condition(name, bool(rule.holds), rule.message)
     priced = model.kernel is not None and model.kernel.priced is not None and model.kernel.priced
     yield Condition(
         "the paper's states",

@@ -56,7 +56,8 @@ class Model(AbstractModel):
         extras: Tables of your own that add states; see `Dynamics`.
         shift: The model describes price + shift, so prices reach down to -shift.
         valuation_date: The date of time 0, needed only to work with dates.
-        weekday: That of time 0, from 0 for Monday, for a `season.week` without a date.
+        weekday: That of time 0, from 0 for Monday, for a `season.week` without a date. `undated`
+            sets it.
         memory_state: What the kernel remembers of the time before today; see `with_history`.
         curve, discount: Market curves that the model reprices; see `pin`.
 
@@ -107,6 +108,11 @@ class Model(AbstractModel):
         return self.kernel is not None and (priced or untied or bool(self.extras))
 
     @property
+    def may_fade_fast(self) -> bool:
+        """Whether the form is one that spikes call for, so that grids must resolve days."""
+        return self.factors is not None or (self.kernel is not None and self.kernel.spiky)
+
+    @property
     def _added(self) -> tuple[Dynamics, ...]:
         return self.extras if self.factors is None else (self.factors, *self.extras)
 
@@ -114,20 +120,24 @@ class Model(AbstractModel):
     def _priced(self) -> Any:
         return 0.0 if self.kernel is None or self.kernel.priced is None else self.kernel.priced
 
-    def density_rules(self) -> list[Rule]:
+    def density_rules(self) -> dict[str, Rule]:
         rough = (
-            "From kernel.alpha = 3/2 on, the memory term is not square integrable, so no density "
-            'exists unless kernel.priced is 1. Simulate with measure="Q".'
+            "From kernel.alpha = 3/2 on, the memory term is not square integrable, so Q is not "
+            "equivalent to P and has no density Z. Set kernel.priced to 1, or price and simulate "
+            "under each measure alone."
         )
-        rules = []
-        if self.kernel is not None:
-            rules.append(Rule(self.kernel.has_finite_energy() | (self._priced == 1), rough))
+        unhedged = (
+            "factors.drift is no mix of the factors' own Brownian motions, so Q is not equivalent "
+            "to P and has no density Z. Give each factor that drifts a column of its own in "
+            "factors.volatility, or price and simulate under each measure alone."
+        )
+        rules = {}
+        if self.kernel is not None and self.kernel.spiky:
+            is_smooth = self.kernel.has_finite_energy() | (self._priced == 1)
+            rules["square-integrable memory"] = Rule(is_smooth, rough)
         if self.factors is not None:
-            unhedged = (
-                "factors.drift moves a factor that has no Brownian motion of its own, so no "
-                'density exists. Give it a volatility, or simulate with measure="Q".'
-            )
-            rules += [Rule(x == x, unhedged) for x in self.factors.prices_of_risk().values()]
+            prices = jnp.stack([*self.factors.prices_of_risk().values()])
+            rules["priced factor risk"] = Rule(jnp.isfinite(prices).all(), unhedged)
         return rules
 
     def kernel_cancels(self) -> bool:
@@ -190,7 +200,7 @@ class Model(AbstractModel):
         )
 
     def system(self, measure: Measure = "Q") -> LinearSystem:
-        """The system in ξ, r, ρ, the factors, the extras' states, and the kernel's where they matter."""
+        """The system in ξ, r, ρ, the factors, extras, and the kernel's states where they matter."""
         noise, jumps, is_q = self.noise, self.jumps, measure == "Q"
         tables = (noise, self.rate, self.premium, *self._added)
         states = [State("xi", self.xi(self.spot, 0.0), price=self.season.amplitude)]
@@ -206,6 +216,7 @@ class Model(AbstractModel):
         remembers = self.kernel is not None and (self.memory_reaches_prices or not is_q)
         if self.kernel is not None and remembers:
             states += self.kernel.states(self.memory_state)
+        spiky = self.kernel is not None and remembers and self.kernel.spiky
         slopes = {"rate": 1.0, "premium": 1.0, "memory": self._priced}
         return assemble(
             states,
@@ -216,7 +227,8 @@ class Model(AbstractModel):
             else dataclasses.replace(driver, tilted=False, risk_neutral=False),
             log_level=self.log_level,
             knots=knots_in((tables, jumps)),
-            spiky=self.kernel is not None and remembers and self.kernel.spiky,
+            spiky=spiky,
+            fades_fast=spiky or factors is not None,
         )
 
     def in_state(self, state: Array) -> Self:

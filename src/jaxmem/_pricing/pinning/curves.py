@@ -14,8 +14,9 @@ _Model = TypeVar("_Model", bound=AbstractModel)
 def pin(model: _Model, curve: Curve | None = None, *, discount: Curve | None = None) -> _Model:
     """A model that reprices these futures and discount factors exactly, whatever its parameters.
 
-    Between a curve's times, log prices are linear. Before the first and after the last, they
-    follow the model's own shape. Volatilities are not affected. A curve left out stays as it was.
+    Between a curve's times, log prices are linear, apart from the model's `season.week`. Before the
+    first and after the last, they follow the model's own shape. Volatilities are not affected. A
+    curve left out stays as it was.
 
     Args:
         model: Any model.

@@ -46,7 +46,7 @@ def pin_delivery(
 
     Overlaps that disagree are reconciled by least squares, with the quotes' `weight` if they have
     one. Quotes whose delivery began before their date are left out. Both raise a `JaxmemWarning`.
-    A model without a `valuation_date` takes the quotes'.
+    A model without a `valuation_date` takes the quotes'. The curve keeps the model's `season.week`.
 
     Args:
         model: Any model.
@@ -85,19 +85,22 @@ def pin_delivery(
     averages /= averages.sum(1, keepdims=True)
     prices, free = reconciled(averages, live.price, weights[used])
     shift = float(model.offset)
-    values = smooth_curve(averages[free], prices[free] + shift)
+    times = years(quotes.date[0], days)
+    week = np.exp(np.asarray(model.weekly(times))) if model.season.week.size else 1.0
+    values = smooth_curve(averages[free] * week, prices[free] + shift)
     if values is None:
         raise InputError(
             f"These quotes, of which the lowest is {live.price.min():g}, need prices at or below "
             f"{0.0 - shift:g} on some days. Give the model a larger `shift`, as in "
             f'model.replace({{"shift": {shift + np.ceil(np.abs(live.price).max()):g}}}).'
         )
+    values = values * week
     residual = np.full(len(quotes), np.nan)
     residual[used] = averages @ values - shift - live.price
     notes = _notes(quotes, begun, residual, time_zone)
     for note in notes:
         warnings.warn(note, JaxmemWarning, stacklevel=2)
-    curve = Curve(years(quotes.date[0], days), values - shift)
+    curve = Curve(times, values - shift)
     return DeliveryPin(pin(model, curve), used, residual, notes)
 
 

@@ -24,8 +24,9 @@ class Paths(eqx.Module):
         premium: The risk premium ρ. Pinning does not change it.
         discount: exp(-∫ r dt) from time 0.
         scale: The scale χ of the noise.
-        state: Of shape (paths, times, states): (ξ, r, ρ, those of any `extras`, the kernel's), or
-            (X, r) for CARMA. Under Q the kernel's are left out where they cannot reach prices.
+        state: Of shape (paths, times, states): (ξ, r, ρ, the factors, those of any `extras`, the
+            kernel's), or (X, r) for CARMA. Under Q the kernel's are left out where they cannot
+            reach prices.
         weight: Exactly 1. Jumps come and go as their rates change, which no path's derivative can
             see; multiply by `weight` before averaging, and derivatives include that too.
         density: Z = dQ/dP up to each time, if asked for.

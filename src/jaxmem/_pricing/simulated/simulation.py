@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmem._contracts.vanilla import Bond
+from jaxmem._engine.paths.grading import graded_ends
 from jaxmem._engine.paths.stepping import price_of_risk, sample_paths
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError, JaxmemWarning, PricingError
@@ -27,8 +28,8 @@ from jaxmem._pricing.simulated.random_scale import RandomScale, recorded, scale_
 
 _STEPS_A_YEAR = 100
 _LEAST_STEPS = 16  # before each time asked for
-_STEPS_A_DECAY = 20  # within the time in which the fastest factor fades
-_YOUNGEST, _AGEING, _AGES = 4e-5, 1.3, 27  # from 20 minutes to 13 days
+_MOST_GRADED = 64  # further steps before each time, for shocks that fade fast
+_TRACED_GRADED = 512  # in all, under a JAX transformation
 _MAX_BIAS = 1e-3
 
 
@@ -63,8 +64,9 @@ def simulate(
         measure: "Q" for the pricing measure, or "P" for the real-world one.
         seed: An integer or a JAX key.
         steps: The number of equal steps to the last time; `times` and a coefficient's own steps
-            split them further. The default is 100 a year, and at least 16 before each time. A
-            warning says when that is too few.
+            split them further. The default is 100 a year, and at least 16 before each time; with
+            factors or a fractional kernel, it adds short steps where a shock fades fast. A warning
+            says when that is too few.
         density: Under P, also compute the density Z of Q and the market price of risk.
         scale: A random χ to use in place of `noise.scale`.
 
@@ -123,9 +125,11 @@ class Simulation:
         if scale is not None:
             _check_scale(model, scale)
         if density and not is_traced(model):
-            enforce(model.density_rules())
-        self.model, self.times, self.grid = model, times, _grid(model, times, steps)
-        self._graded = steps is None and _is_spiky(model)
+            enforce([*model.density_rules().values()])
+        self.model, self.times, self.grid = model, times, _grid(times, steps)
+        self._plain, self._lost = model.unpinned().undated(), None
+        if steps is None and isinstance(model, Model) and model.may_fade_fast:
+            self.grid, self._lost = _graded(self._plain, measure, times, self.grid)
         self._settings: tuple[Measure, bool] = measure, bool(density)
         self._scale, self._methods = scale, methods_of(model)
         self._pins = pin_factor(model, times), *_discount_pins(model, times)
@@ -133,10 +137,9 @@ class Simulation:
 
     def run(self, key: Array, count: int) -> Paths:
         """One batch of paths."""
-        plain = self.model.unpinned().undated()
         scale = None if self._scale is None else recorded(self._scale, key)
         paths, checks, bias = _run(
-            plain,
+            self._plain,
             self.times,
             self.grid,
             self._pins,
@@ -148,7 +151,8 @@ class Simulation:
         )
         if not self._judged:
             self._judged = True
-            _judge(checks, bias[1:].sum() if self._graded else bias.sum(), self.grid.size)
+            lost = bias[0] if self._lost is None else self._lost / 2
+            _judge(checks, lost + bias[1], self.grid.size)
         return dataclasses.replace(paths, model=self.model if scale is None else None)
 
 
@@ -157,7 +161,7 @@ def _check_scale(model: AbstractModel, scale: RandomScale) -> None:
         raise InputError("scale must be a jm.RandomScale. A known χ belongs in noise.scale.")
     if not isinstance(model, Model):
         raise InputError("A random scale needs a jm.Model; a CARMA model has no χ.")
-    if model.factors is not None and (is_traced(model.factors) or model.factors.shock.any()):
+    if model.factors is not None and not is_traced(model) and model.factors.shock.any():
         raise InputError("A random scale cannot drive factors. Set factors.shock to 0.")
     if model.curve is not None or model.discount is not None:
         raise InputError(
@@ -166,29 +170,47 @@ def _check_scale(model: AbstractModel, scale: RandomScale) -> None:
         )
 
 
-def _is_spiky(model: Any) -> bool:
-    kernel = getattr(model, "kernel", None)
-    return kernel is not None and kernel.spiky and bool(is_traced(kernel) or kernel.scale)
-
-
-def _grid(model: Any, times: Any, steps: int | None) -> Any:
+def _grid(times: Any, steps: int | None) -> Any:
     """The ends of the steps, apart from the times themselves."""
     if steps is not None:
         steps = whole_number(steps, "steps", 1)
         return times[-1] * (np.arange(1, steps) / steps)
     if is_traced(times):
         raise InputError("With traced times the number of steps cannot be chosen. Pass `steps`.")
-    factors, pieces = getattr(model, "factors", None), [np.zeros(0)]
-    fastest = 0.0 if factors is None or is_traced(factors) else factors.reversion.max()
-    a_year = max(_STEPS_A_YEAR, _STEPS_A_DECAY * fastest)
-    # What is left of a spike depends on its age, so the steps shrink towards each time asked for.
-    ages = _YOUNGEST * _AGEING ** np.arange(_AGES * _is_spiky(model))
+    pieces = [np.zeros(0)]
     for start, end in zip(np.append(0.0, times[:-1]), times, strict=True):
         if end > start:
-            count = (end - start) * max(a_year, _LEAST_STEPS / end)
+            count = (end - start) * max(_STEPS_A_YEAR, _LEAST_STEPS / end)
             pieces.append(np.linspace(start, end, int(np.ceil(count - 1e-9)) + 1)[1:-1])
-            pieces.append(end - ages[ages < end - start])
     return np.concatenate(pieces)
+
+
+def _graded(
+    model: AbstractModel, measure: Measure, times: np.ndarray, grid: np.ndarray
+) -> tuple[Any, Array]:
+    """The grid with the steps that fast shocks need, and the share of variance that it loses."""
+    ends = np.sort(np.concatenate([[0.0, 0.0], grid, times]))
+    step = times - ends[np.searchsorted(ends, times, "right") - 2]
+    # Steps that turn out not to be needed can be dropped only if their values are known.
+    is_known = not is_traced((model, jnp.zeros(()) + 0))
+    most = _MOST_GRADED if is_known else int(np.clip(_TRACED_GRADED // times.size, 8, _MOST_GRADED))
+    more, lost = _graded_ends(model, methods_of(model), times, step, measure, most)
+    if is_traced(more):
+        return jnp.append(grid, more), lost
+    more = np.asarray(more)[np.asarray(more) > 0]
+    # A step that ends at 0 changes no draw, and lets like models share a compiled program.
+    size = _MOST_GRADED * 2 ** np.ceil(np.log2(max(more.size / _MOST_GRADED, min(times.size, 4))))
+    return np.concatenate([grid, more, np.zeros(int(size) - more.size)]), lost
+
+
+@functools.partial(jax.jit, static_argnums=(4, 5))
+def _graded_ends(
+    model: AbstractModel, _: Methods, times: Array, step: Array, measure: Measure, most: int
+) -> tuple[Array, Array]:
+    system = lax.stop_gradient(model).system(measure)
+    rows = jnp.append(0.0, times[:-1]), times, step
+    ends, lost = lax.map(lambda row: graded_ends(system, *row, most), rows)
+    return lax.stop_gradient(ends.ravel()), lost.max()
 
 
 def _discount_pins(model: AbstractModel, times: Array) -> tuple[Array | float, Array | float]:
@@ -255,10 +277,13 @@ def _run(
         process = scale_process(scale, model, count)
     system, target = model.system(measure), model.system("Q") if density else None
     sample, diagnosis = sample_paths(system, times, grid, key, count, target, process)
+    needs = [(jnp.diff(times, prepend=0) >= 0).all()]
+    if density:
+        needs += [rule.holds for rule in model.density_rules().values()]
+    if scale is not None and model.factors is not None:
+        needs.append(~model.factors.shock.any())
     checks = _Checks(
-        valid=model.is_valid("Q" if density else measure, times[-1])
-        & jnp.array([True, *(rule.holds for rule in model.density_rules() if density)]).all()
-        & (jnp.diff(times, prepend=0) >= 0).all(),
+        valid=model.is_valid("Q" if density else measure, times[-1]) & jnp.array(needs).all(),
         brownian=(system.driver.diffusion > 0) | (not density),
         finite_mean=_has_finite_mean(target or system, jnp.append(grid, times), scale),
         consistent=diagnosis.consistent,
