@@ -46,6 +46,14 @@ def time_mesh(start: Array, end: Array, knots: Array, speed: Array, resolution: 
     return Mesh(times.reshape(-1, x.shape[1]), weights.reshape(-1, x.shape[1]))
 
 
+def crowded(start: Array, end: Array, weights: Array) -> Mesh:
+    """Four nodes for each short cell, which share its weight and crowd towards its end."""
+    x, shares = np.polynomial.legendre.leggauss(4)
+    x = (1 - x) / 2
+    times = end[:, None] - (end - start)[:, None] * x**2
+    return Mesh(times.ravel(), (weights[:, None] * shares * x).ravel())
+
+
 @functools.cache
 def _rules(order: int) -> np.ndarray:
     """Columns that turn weighted terms into their sum, and into four Legendre coefficients."""

@@ -20,6 +20,10 @@ from jaxmem._engine.system import LinearSystem
 from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._numerics.arrays import short_sum
 
+# A spike's loading changes over many scales of time. These further panels spare most prices a
+# second, finer program.
+_SPIKY_SPEED, _SPIKY_PANELS = 2e5, 5
+
 
 class Estimate(NamedTuple):
     """A logarithm, its absolute error, and whether the expectation behind it is finite."""
@@ -63,12 +67,13 @@ class Transform:
         )
         speeds = jnp.diagonal(jax.vmap(system.matrix)(jnp.array([0, horizon])), 0, 1, 2)
         remembers = system.initial.size > system.driven
-        self._speed = jnp.abs(speeds[:, : system.driven]).max() + (
-            2e4 if system.spiky else 2 * remembers
-        )
+        of_memory = _SPIKY_SPEED if system.spiky else 2 * remembers
+        self._speed = jnp.abs(speeds[:, : system.driven]).max() + of_memory
         # A power kernel leaves a fractional power in the loadings, which takes more nodes.
-        order, panels = max(resolution.order, 16 * remembers), resolution.panels + 2 * system.spiky
-        self._nodes = resolution._replace(order=order, panels=panels)
+        panels = resolution.panels + _SPIKY_PANELS * system.spiky
+        self._nodes = resolution._replace(
+            order=max(resolution.order, 16 * remembers), panels=panels
+        )
 
     def mesh(self, start: Array | float, end: Array) -> Mesh:
         """Nodes for an integral over [start, end]."""

@@ -134,7 +134,7 @@ class _Average(Method):
         head = market.transform.mesh(0.0, seen[0])
         parts = [Mesh(*(x.ravel() for x in head))]
         if self.cells:
-            parts.append(window_mesh(fixings, seen, market.transform.system.knots, self.cells))
+            parts.append(window_mesh(fixings, seen, market.transform.system, self.cells))
         return head, Mesh(*map(jnp.concatenate, zip(*parts, strict=True)))
 
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:

@@ -4,10 +4,11 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.riccati.increments import Loading, nodes_on
-from jaxmem._engine.riccati.quadrature import Mesh, knots_within
+from jaxmem._engine.riccati.quadrature import Mesh, crowded, knots_within
 from jaxmem._methods.averages.fixings import loading_on
 from jaxmem._methods.exercise import bermudan
 from jaxmem._methods.market import Market
@@ -17,6 +18,8 @@ from jaxmem._numerics.arrays import with_value
 # Shares of the premium, set from the errors that benchmarks/contract_accuracy.py measures.
 _GRID_ERROR = 0.005
 _RATE_ERROR = 0.05
+# Shares of the expiry. If shocks fade fast, most of a prompt future's variance comes this late.
+_LATE_EDGES = 1 - 0.02 / 3.0 ** np.arange(5)
 
 
 class _Steps:
@@ -27,9 +30,11 @@ class _Steps:
         fractions = bermudan.FRACTIONS
         self._dates = expiry * fractions[1:]
         knots = knots_within(transform.system.knots / expiry, jnp.zeros(()), jnp.ones(()))
-        edges = jnp.sort(jnp.concatenate([fractions, knots]))
-        middle = (edges[1:] + edges[:-1]) / 2
-        self._mesh = mesh = Mesh(expiry * middle, expiry * jnp.diff(edges))
+        fast = transform.system.fades_fast
+        edges = jnp.sort(jnp.concatenate([fractions, knots, _LATE_EDGES[: None if fast else 0]]))
+        start, end, lengths = edges[:-1], edges[1:], jnp.diff(edges)
+        middle, lengths = crowded(start, end, lengths) if fast else ((start + end) / 2, lengths)
+        self._mesh = mesh = Mesh(expiry * middle, expiry * lengths)
         self._before = 1.0 * (middle < fractions[1:, None])  # (dates, nodes)
         self._price = loading_on(market, mesh.times, maturity)[0]
         self._bond = self._discount(expiry)
