@@ -42,7 +42,7 @@ def with_clock_moved(model: _Model, elapsed: Any) -> _Model:
         tables["season"] = replaced(season, level=season.level + model.carma.trend * elapsed)
     if extras := getattr(model, "extras", ()):
         tables["extras"] = tuple(tables.pop(each.section) for each in extras)
-    weekday = None if model.weekday is None else model.weekday + 365 * elapsed
+    weekday = None if model.weekday is None else (model.weekday + 365 * elapsed) % 7 % 7
     return replaced(model, weekday=weekday, **tables)
 
 
@@ -58,6 +58,17 @@ def _later(model: _Model, elapsed: Any) -> _Model:
             )
         date += datetime.timedelta(days=round(days))
     return replaced(with_clock_moved(model, elapsed), valuation_date=date)
+
+
+def _with_factors(model: _Model, values: Any) -> _Model:
+    if (own := getattr(model, "factors", None)) is None:
+        raise InputError("This model has no factors. Leave out `factors`.")
+    if values.shape != own.initial.shape:
+        raise InputError(
+            f"factors has shape {values.shape}, but the model has {own.initial.size} factors. "
+            "Give a list with one value for each."
+        )
+    return model.replace({"factors.initial": values})
 
 
 def advance(
@@ -81,7 +92,7 @@ def advance(
         to: A date, or years from today.
         spot: In the unit of the quotes.
         rate, premium: Decimals a year.
-        factors: Of shape (factors,).
+        factors: In log price, of shape (factors,).
         state: Of shape (states,).
 
     Example:
@@ -101,7 +112,7 @@ def advance(
         )
     later = _later(model, elapsed)
     if factors is not None:
-        later = later.replace({"factors.initial": factors})
+        later = _with_factors(later, as_floats(factors, "factors"))
     changes = {"rate.initial": rate}
     if isinstance(later, CarmaModel):
         if spot is not None or premium is not None:

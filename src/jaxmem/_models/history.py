@@ -19,9 +19,9 @@ from jaxmem._numerics.matrix_exponential import expm
 def with_history(model: Model, times: Any, prices: Any) -> Model:
     """The model with a memory of past spot prices, in place of any that it had.
 
-    ξ is taken as linear between observations, and the memory starts at the first. The result
-    depends on the model's season, shift and decay rates, so call this again if they change; a
-    power kernel's `alpha` and `scale` can change freely.
+    ξ is taken as linear between observations, and the memory starts at the first. Any factors are
+    held at today's values. The result depends on them and on the model's season, shift and decay
+    rates, so call this again if they change; `alpha` and `scale` can change freely.
 
     Args:
         model: A model with a kernel.

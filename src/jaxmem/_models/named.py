@@ -158,11 +158,11 @@ def n_factor(
         >>> print(model.factors.reversion, model.factors.volatility)
         [1.5] [[0.  0.3]]
     """
-    warn_of_percentages(locals())
     volatility = as_floats(volatility, "volatility")
     count = volatility.size
+    _require(volatility.ndim == 1 and count > 0, _VOLATILITIES)
+    warn_of_percentages({"rate": rate, "volatility": volatility[0]})
     given = {
-        "volatility": (volatility, np.zeros(count)),
         "reversion": (reversion, np.zeros(count)),
         "correlation": (correlation, np.eye(count)),
         "initial": (initial, np.zeros(max(count - 1, 0))),
@@ -170,12 +170,17 @@ def n_factor(
     }
     arrays = [usual if x is None else as_floats(x, name) for name, (x, usual) in given.items()]
     for array, (name, (_, usual)) in zip(arrays, given.items(), strict=True):
-        _require(array.shape == usual.shape, f"{name} must have the shape {usual.shape}.")
-    _, reversion, correlation, initial, drift = arrays
-    _require(count > 0 and (volatility >= 0).all() & (volatility[0] > 0), _VOLATILITIES)
-    xp = array_module((spot, arrays))
-    is_valid = (abs(correlation - correlation.T).max() < 1e-12) & (xp.diag(correlation) == 1).all()
-    _require(is_valid & (xp.linalg.eigvalsh(correlation).min() > 0), _CORRELATIONS)
+        _require(
+            array.shape == usual.shape,
+            f"With {count} volatilities, {name} must have the shape {usual.shape}, not "
+            f"{array.shape}.",
+        )
+    reversion, correlation, initial, drift = arrays
+    _require((volatility >= 0).all() & (volatility[0] > 0), _VOLATILITIES)
+    xp = array_module((spot, volatility, arrays))
+    is_valid = abs(correlation - correlation.T).max() + abs(xp.diag(correlation) - 1).max() < 1e-12
+    _require(is_valid, _CORRELATIONS)
+    _require(xp.linalg.eigvalsh(correlation).min() > 1e-14, _CORRELATIONS)
     _require(spot > 0, "spot must be above 0.")
     loadings = volatility[:, None] * xp.linalg.cholesky(correlation)
     pull = drift[0] - reversion[0] * (xp.log(spot) - initial.sum())

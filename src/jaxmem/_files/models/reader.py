@@ -95,6 +95,8 @@ def _model(document: dict[str, Any]) -> AbstractModel:
     model = dataclasses.replace(model, extras=extras) if extras else model
     if version == 1 and (newer := newer_keys(model)):
         raise InputError(f"Format 1 has no {newer[0]}. Write `format = 2` at the top of the file.")
+    if model.season.week.size and model.valuation_date is None:
+        raise InputError("season.week needs to know the days. Add a valuation_date at the top.")
     return model if memory is None else _with_memory(model, memory)
 
 

@@ -31,8 +31,8 @@ class Kernel(Table):
     `realisation`, most simply by that of a `StateSpaceKernel`.
 
     Attributes:
-        priced: θ, the share of the memory term that stays in the drift under Q. Omitted, it is 0, as
-            in the paper. With 1, the volatility of futures falls with maturity as the response H does.
+        priced: θ, the share of the memory term that stays in the drift under Q. Omitted, it is 0,
+            as in the paper. With 1, the volatility of futures falls with maturity as H does.
     """
 
     section: ClassVar[str] = "kernel"

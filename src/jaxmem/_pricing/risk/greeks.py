@@ -30,10 +30,10 @@ class Greeks(eqx.Module):
             the spot, the spot with the whole curve moving in proportion.
         gamma: Of delta, in the same price.
         vega: In the spot's Brownian volatility today, per 1.00 (100 points), with the
-            underlying's price held.
+            underlying's price held. With factors, their volatilities grow in the same ratio.
         theta: In calendar time, per year, with the underlying's price and the model's state held.
         parameters: In each parameter by name, all others held, so that the underlying moves too
-            unless it is pinned or given. A list or steps add a last axis.
+            unless it is pinned or given. A list or steps add a last axis, and a matrix two.
         status: Codes of `jm.Status`. Where it is not OK, the other arrays are NaN.
     """
 
