@@ -87,7 +87,7 @@ def test_files_from_any_editor_give_the_model(load, content):
         ('"merton"', '"mertn"', "Did you mean 'merton'"),
         ('type = "merton"', "", "jumps.type is missing.*kou"),
         ("spot = 80.0", "", "spot is missing"),
-        ("format = 1", "format = 2\nnew_key = 1", "format 2.*Upgrade jaxmem"),
+        ("format = 1", "format = 3\nnew_key = 1", "format 3.*Upgrade jaxmem"),
         ("[rate]", "[carma]", 'model = "carma"'),
         ("0.03", "3", "rate.initial is 3, which looks like a percentage.*0.03"),
         ("0.35", "0,35", "line 6.*'diffusion = 0,35'"),
