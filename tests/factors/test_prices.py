@@ -1,6 +1,7 @@
 """Each contract and its Greeks, under factors, a week and priced fractional memory."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from factors.gaussian import OIL, SPIKY, TODAY, WEEK, Law
 from pricing.cases import black
@@ -131,6 +132,13 @@ def test_vega_scales_all_brownian_risk_and_theta_is_the_variance_that_passes():
     vega = slope(lambda step: calls(variances * (1 + step / spot_volatility) ** 2))
     np.testing.assert_allclose(found.vega, vega, rtol=1e-6)
     np.testing.assert_allclose(found.theta, slope(lambda t: calls(variances - now * t, t)), 1e-5)
+
+
+def test_a_book_has_a_column_for_each_entry_of_a_matrix():
+    terms = {"strike": STRIKES, "expiry": EXPIRIES, "underlying_expiry": MATURITIES}
+    priced = jm.price_book(OIL, pd.DataFrame({"type": "call", **terms}), greeks=True)
+    expected = jm.greeks(OIL, CALLS).parameters["factors.volatility"][:, 1, 2]
+    np.testing.assert_allclose(priced["d_factors.volatility[1][2]"], expected)
 
 
 def test_a_pinned_curve_keeps_the_week_between_its_times():

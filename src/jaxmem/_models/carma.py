@@ -146,7 +146,7 @@ class CarmaModel(AbstractModel):
         c = b if premium.ma is None else self._full(premium.ma)
         level = c @ self._full(premium.level)
         amplitude = self.season.amplitude
-        price = (lambda t: amplitude(t) * b) if callable(amplitude) else amplitude * b
+        price = (lambda t: value_at(amplitude, t) * b) if callable(amplitude) else amplitude * b
         weights = State("X", price=price, premium=c @ _companion(self._full(premium.ar)))
         pricing = Pricing("X", b, level - carma.trend, {"rate": 1.0, "premium": 1.0})
         return assemble(

@@ -44,7 +44,7 @@ def fitted_weights(
     design, target = terms * importance[:, None], target * importance
     design = np.concatenate([design.real, design.imag])
     norms = np.linalg.norm(design, axis=0)
-    return np.linalg.lstsq(design / norms, np.concatenate([target.real, target.imag]))[0] / norms
+    return np.linalg.lstsq(design / norms, np.append(np.real(target), np.imag(target)))[0] / norms
 
 
 def _fit_remainder(alpha: float) -> np.ndarray:

@@ -209,7 +209,7 @@ def _graded_ends(
 ) -> tuple[Array, Array]:
     system = lax.stop_gradient(model).system(measure)
     rows = jnp.append(0.0, times[:-1]), times, step
-    ends, lost = lax.map(lambda row: graded_ends(system, *row, most), rows)
+    ends, lost = lax.map(lambda row: graded_ends(system, *row, most=most), rows)
     return lax.stop_gradient(ends.ravel()), lost.max()
 
 
