@@ -7,7 +7,7 @@ import numpy as np
 from jaxmem._contracts.schedule import LONGEST
 from jaxmem._files import messages
 from jaxmem._files.books.columns import is_time
-from jaxmem._files.names.codes import read_contract
+from jaxmem._files.names.codes import contracts_in
 from jaxmem._files.names.maturities import Role, expiry_from_names, is_name, period_from_names
 from jaxmem._files.tables.cells import read_date, read_number
 from jaxmem._files.tables.table import Table
@@ -29,30 +29,25 @@ def with_dates_for_names(table: Table, day: np.datetime64, types: np.ndarray) ->
     coded = _named(table, "expiry", day)
     if (on_future := coded & is_option & ~table.has("underlying_expiry")).any():
         futures = _expiries(table, "expiry", on_future, day, "underlying")
-        table = _filled(table, "underlying_expiry", on_future, futures)
+        table = table.with_field("underlying_expiry", futures, on_future)
     if (coded & is_option & ~table.has("style")).any():
         table.note("An option named by its code is European, unless its 'style' is 'american'.")
     steps: list[tuple[str, Flags, Role]] = [
         ("expiry", coded & is_option, "option"),
         ("expiry", coded & ~is_option, "future"),
-        *(
-            (name, _named(table, name, day), "future")
-            for name in table.fields
-            if name.endswith("_expiry")
-        ),
+        *((x, _named(table, x, day), "future") for x in table.fields if x.endswith("_expiry")),
     ]
     for name, rows, role in steps:
         if rows.any():
-            table = _filled(table, name, rows, _expiries(table, name, rows, day, role))
+            table = table.with_field(name, _expiries(table, name, rows, day, role), rows)
     return table
 
 
 def _named(table: Table, name: str, day: np.datetime64) -> Flags:
     rows = is_name(table, name) & ~table.has(name, read_number)
-    contracts, index = table.parsed(name, read_contract)
-    units = np.array([one.unit if one else "" for one in contracts])[index]
-    table.refuse(name, rows & (units == "nearby"), "rolls. Name one contract, as in CLZ24.")
-    if (rows & np.array([bool(one) and len(one.year) == 1 for one in contracts])[index]).any():
+    names = contracts_in(table, name)
+    table.refuse(name, rows & (names.unit == "nearby"), "rolls. Name one contract, as in CLZ24.")
+    if (rows & (np.strings.str_len(names.year) == 1)).any():
         table.note(f"A year of one digit in a contract code is the first such from {day} on.")
     return rows
 
@@ -76,17 +71,9 @@ def _with_periods(table: Table, day: np.datetime64, needs_period: Flags) -> Tabl
             start, end = period_from_names(table.select(rows), name, np.full(rows.sum(), day))
             open_ended = rows & (~table.has("delivery_end") | (name == "delivery_end"))
             if name != "delivery_end":
-                table = _filled(table, "delivery_start", rows, start)
-            table = _filled(table, "delivery_end", open_ended, end[open_ended[rows]])
+                table = table.with_field("delivery_start", start, rows)
+            table = table.with_field("delivery_end", end[open_ended[rows]], open_ended)
     return table
-
-
-def _filled(table: Table, name: str, rows: Flags, dates: Dates) -> Table:
-    if name not in table:
-        table = table.with_field(name, "")
-    cells = table.cells[:, table.fields[name]].copy()
-    cells[rows] = dates.astype(object)
-    return table.with_field(name, cells)
 
 
 def read_times(table: Table, name: str) -> tuple[Dates, Numbers]:
