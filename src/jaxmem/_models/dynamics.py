@@ -57,16 +57,16 @@ class Dynamics(Table):
     today, and a fit to a history sets it.
 
     Example:
-        >>> class Demand(jm.Dynamics):
-        ...     section = "demand"
+        >>> class Wind(jm.Dynamics):
+        ...     section = "wind"
         ...     initial: float = jm.parameter()
         ...     volatility: float = jm.parameter(low=0.0)
         ...
         ...     def states(self):
-        ...         noises = {"demand": self.volatility}
-        ...         return [jm.State("demand", self.initial, noises=noises, price=1.0)]
-        >>> sorted(jm.Model(3.0, extras=[Demand(volatility=0.2)]).parameters())[-2:]
-        ['demand.initial', 'demand.volatility']
+        ...         noises = {"wind": self.volatility}
+        ...         return [jm.State("wind", self.initial, noises=noises, price=1.0)]
+        >>> sorted(jm.Model(3.0, extras=[Wind(volatility=0.2)]).parameters())[-2:]
+        ['wind.initial', 'wind.volatility']
     """
 
     holder: ClassVar[str] = "initial"  # the parameter that holds its states
