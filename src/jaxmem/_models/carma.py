@@ -12,7 +12,7 @@ from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel, Measure
 from jaxmem._models.dynamics import Dynamics, Pricing, State, assemble
-from jaxmem._models.parameters.coefficients import knots_in, value_at
+from jaxmem._models.parameters.coefficients import is_timed, knots_in, value_at
 from jaxmem._models.parameters.table import REQUIRED, Floats, Rule, Table, parameter, replaced
 
 
@@ -146,7 +146,7 @@ class CarmaModel(AbstractModel):
         c = b if premium.ma is None else self._full(premium.ma)
         level = c @ self._full(premium.level)
         amplitude = self.season.amplitude
-        price = (lambda t: value_at(amplitude, t) * b) if callable(amplitude) else amplitude * b
+        price = (lambda t: value_at(amplitude, t) * b) if is_timed(amplitude) else amplitude * b
         weights = State("X", price=price, premium=c @ _companion(self._full(premium.ar)))
         pricing = Pricing("X", b, level - carma.trend, {"rate": 1.0, "premium": 1.0})
         return assemble(
