@@ -57,16 +57,16 @@ class Dynamics(Table):
     today, and a fit to a history sets it.
 
     Example:
-        >>> class Weather(jm.Dynamics):
-        ...     section = "weather"
+        >>> class Wind(jm.Dynamics):
+        ...     section = "wind"
         ...     initial: float = jm.parameter()
         ...     volatility: float = jm.parameter(low=0.0)
         ...
         ...     def states(self):
-        ...         noises = {"weather": self.volatility}
-        ...         return [jm.State("weather", self.initial, noises=noises, price=1.0)]
-        >>> sorted(jm.Model(3.0, extras=[Weather(volatility=0.2)]).parameters())[-2:]
-        ['weather.initial', 'weather.volatility']
+        ...         noises = {"wind": self.volatility}
+        ...         return [jm.State("wind", self.initial, noises=noises, price=1.0)]
+        >>> sorted(jm.Model(3.0, extras=[Wind(volatility=0.2)]).parameters())[-2:]
+        ['wind.initial', 'wind.volatility']
     """
 
     holder: ClassVar[str] = "initial"  # the parameter that holds its states
