@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxmem._errors import InputError
 from jaxmem._fitting.history.memory import with_memory_reported
+from jaxmem._fitting.history.posing import chooses_form
 from jaxmem._fitting.objective import Findings, Request
 from jaxmem._fitting.optimise import blame
 from jaxmem._fitting.optimise.least_squares import rmse
@@ -16,6 +17,7 @@ from jaxmem._fitting.optimise.search import Effort, Solution, UnpriceableStart, 
 from jaxmem._fitting.optimise.settling import settle
 from jaxmem._fitting.parameters.vector import parameter_of
 from jaxmem._fitting.quotes.checking import Data
+from jaxmem._fitting.quotes.rare_curves import without_rare_curves
 from jaxmem._fitting.quotes.rows import stacked
 from jaxmem._fitting.result import FILTERED, Comparison, Estimate, Result
 from jaxmem._fitting.setup import joint_setup, objectives_for
@@ -96,6 +98,8 @@ def fit(
     compare: bool,
 ) -> tuple[Result, Solution, Uncertainty]:
     """Fit the data. `assumed` gives the reason for each value of the request that was chosen."""
+    if chooses_form(request._replace(fix=fix)):
+        data = without_rare_curves(data)
     objectives = objectives_for(data, request._replace(fix=fix), effort, robust)
     # Options shape the start before a curve does, but after a history.
     setup = joint_setup(objectives if data.is_history else objectives[::-1], request)

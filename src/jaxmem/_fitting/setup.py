@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxmem._errors import InputError
 from jaxmem._fitting.curve.objective import curve_objective
+from jaxmem._fitting.curve.pinned import pin_objective
 from jaxmem._fitting.history.posing import history_objective
 from jaxmem._fitting.objective import Objective, Request, Setup
 from jaxmem._fitting.optimise.search import Effort
@@ -52,7 +53,10 @@ def objectives_for(data: Data, request: Request, effort: Effort, robust: bool) -
         )
     elif prices:
         objectives.append(curve_objective(prices, request.shift or 0.0, robust))
+    if data.pinned is not None and data.options is None:
+        objectives.append(pin_objective(*data.pinned))
     if data.options is not None:
+        prices += data.pinned[0] if data.pinned else ()
         last = np.datetime64(data.date)
         curves = [q.select(q.date == last) for q in prices if isinstance(q, CurveQuotes)]
         objectives.append(option_objective(data.options, curves, request, robust))

@@ -120,6 +120,6 @@ def test_weekly_oil_beats_two_factors_on_later_dates(market_data):
     assert fit.converged
     assert np.sqrt(np.mean(rows.residual**2)) <= 0.25 * 0.01304
     assert np.sqrt(np.mean(rows.forecast_residual**2)) <= 1.01 * 0.0248
-    found = fit.volatilities.query("maturity <= 2")  # longer ones were not quoted in the Gulf crisis
+    found = fit.volatilities.query("maturity <= 2")  # the Gulf crisis has no longer ones
     np.testing.assert_allclose(found.model, found.realised, rtol=0.15)
     np.testing.assert_allclose(fit.spreads.model, fit.spreads.realised, rtol=0.3)

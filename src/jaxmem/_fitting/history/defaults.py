@@ -13,6 +13,7 @@ from jaxmem._fitting.history.survey import Survey
 from jaxmem._fitting.objective import Request, Setup
 from jaxmem._fitting.parameters.defaults import for_history, with_roles
 from jaxmem._fitting.parameters.vector import entry_of
+from jaxmem._fitting.quotes.rare_curves import LEAST_DATES
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.kernels.fractional import FractionalKernel
 from jaxmem._models.kernels.power import PowerKernel
@@ -21,7 +22,6 @@ from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
 from jaxmem._models.tables.season import Season
 
-LEAST_DATES = 20
 ALPHAS = (0.02, 1.95)  # the range that a chosen form is searched in
 # Alpha, and the kernel's strength as a share of the speed.
 _KERNELS = ((0.5, 1.0), (0.9, 1.2))

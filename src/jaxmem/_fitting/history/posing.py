@@ -12,7 +12,6 @@ from jaxmem._fitting.history.choice.form import Choice, earlier_dates
 from jaxmem._fitting.history.choice.spot import Trial, choose_for_spot
 from jaxmem._fitting.history.defaults import (
     ALPHAS,
-    LEAST_DATES,
     form_setup,
     has_chosen_form,
     premium_setup,
@@ -25,6 +24,8 @@ from jaxmem._fitting.history.records import PriceQuotes, Records, joined, record
 from jaxmem._fitting.history.survey import survey
 from jaxmem._fitting.objective import Request, Setup
 from jaxmem._fitting.optimise.search import Effort, assess, pose, search
+from jaxmem._fitting.quotes import rare_curves
+from jaxmem._fitting.quotes.rare_curves import LEAST_DATES
 from jaxmem._fitting.quotes.rows import stacked
 from jaxmem._models.model import Model
 
@@ -33,10 +34,11 @@ _EXACT = 1e-4  # the error of a spot price, which is the state itself
 _COLUMNS = ("date", "expiry", "delivery_start", "delivery_end", "price", "label")
 
 
-def _names_the_premium(request: Request) -> bool:
-    """Whether the call is about the paper's two factors, so that no form is to be chosen."""
+def chooses_form(request: Request) -> bool:
+    """Whether the call has no start, and is not about the paper's two factors."""
     held = any(name.startswith("premium.") for name in request.fix)
-    return held or request.free is not None or request.fix.get("kernel.scale") is not None
+    named = held or request.free is not None or request.fix.get("kernel.scale") is not None
+    return request.start is None and not named
 
 
 def _given(request: Request) -> dict:
@@ -86,8 +88,6 @@ def _chosen(
     objective = objective_of(panel, places, source, moving_premium=False)
     objective = dataclasses.replace(objective, counted=1.0 * earlier_dates(days.size))
     trials = functools.partial(_trial, objective, request, effort)
-    if days.size < records.day.size:  # a few curves need a level apart from the spot's
-        given = {"factors": 2} | given
     return *choose_for_spot(panel, days.astype("datetime64[D]"), shift, given, trials), {}
 
 
@@ -99,12 +99,12 @@ def history_objective(
     panel, places = arrange(records)
     found, start, choice = survey(panel, request.shift or 0.0), request.start, None
     curves = np.count_nonzero((panel.weight > 0).sum(1) > 1)
-    has_curves = curves >= min(LEAST_DATES, panel.times.size / 10)
+    has_curves = rare_curves.has_curves(records.day)
     listed = stacked([each.columns() for each in quotes])
     listed = {name: listed[name] for name in _COLUMNS if name in listed}
     source = Source(listed, has_curves, found.persistence, Setup((), ()))
     is_long = (curves if has_curves else panel.times.size) >= LEAST_DATES
-    if start is None and is_long and not _names_the_premium(request):
+    if is_long and chooses_form(request):
         choice, model, estimated = _chosen(records, source, request, effort)
         setup = form_setup(model, panel, bool(curves), is_new=True)
         held = ["kernel.alpha"] * (model.kernel is not None and not choice.form.memory)

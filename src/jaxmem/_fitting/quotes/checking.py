@@ -23,6 +23,8 @@ class Data(NamedTuple):
     date: datetime.date  # the last
     is_history: bool
     set_aside: Columns
+    # Prices of the last date to pin the model to, and which of them are not among `prices`.
+    pinned: tuple[tuple[CurveQuotes | DeliveryQuotes, ...], np.ndarray] | None = None
 
 
 def _places(quotes: Quotes, bad: np.ndarray, values: np.ndarray) -> str:

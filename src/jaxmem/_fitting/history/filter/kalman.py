@@ -24,6 +24,8 @@ class Filtered(NamedTuple):
 @jax.custom_jvp
 def whitener(covariance: Array) -> Array:
     """The inverse of the lower Cholesky factor. Its derivative needs matrix products only."""
+    if len(covariance) == 1:
+        return lax.rsqrt(covariance)
     factor = lax.linalg.cholesky(covariance, symmetrize_input=False)
     return lax.linalg.triangular_solve(factor, jnp.eye(len(factor)), left_side=True, lower=True)
 
@@ -50,6 +52,7 @@ def run_filter(
     """
     seen = np.eye(values.shape[1])
 
+    @jax.checkpoint  # recomputing a step takes less time than storing its matrices
     def step(
         belief: tuple[Array, Array], date: tuple[Array, Array, Array]
     ) -> tuple[tuple[Array, Array], Filtered]:
