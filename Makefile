@@ -9,7 +9,7 @@ demo: $(VENV)/.has-core
 	$(BIN)/jaxmem demo
 
 test: lint
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

@@ -17,6 +17,12 @@ jax.config.update("jax_compilation_cache_dir", str(Path(__file__).parents[1] / "
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files first, so that no worker is left alone with one at the end."""
+    slow = ("reference", "devices", "notebooks", "greeks", "totals", "simulated", "history", "docs")
+    items.sort(key=lambda item: not any(word in item.nodeid.partition("::")[0] for word in slow))
+
+
 @pytest.fixture(autouse=True)
 def release_compiled_programs():
     """Each program holds hundreds of memory maps, and Linux allows a process 65,530."""

@@ -4,8 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-# One of each family, under the flags of the commands. pricing/test_reference.py prices them all.
-BOOKS = [min(each.glob("*.csv")) for each in sorted(Path(__file__).parents[1].glob("reference/*/"))]
+BOOKS = sorted(Path(__file__).parents[1].glob("reference/*/*.csv"))
 
 
 @pytest.mark.parametrize("book", BOOKS, ids=lambda path: path.stem)

@@ -1,4 +1,4 @@
-"""The reference books as Python users price them: under XLA's own flags, which conftest changes."""
+"""Reference books as Python users price them: under XLA's own flags, which conftest changes."""
 
 import json
 import os
@@ -10,7 +10,8 @@ TESTS = Path(__file__).parents[1]
 
 
 def test_reference_books_are_within_tolerance_under_the_default_flags():
-    books = sorted((TESTS / "reference").rglob("*.csv"))
+    names = ("core_stepped", "edge_short_nig", "fractional_above_one")  # the commands price all
+    books = [next((TESTS / "reference").rglob(f"{name}.csv")) for name in names]
     environment = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
     command = [sys.executable, "-P", TESTS / "pricing" / "reference.py", *books]
     output = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout

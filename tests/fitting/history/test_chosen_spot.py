@@ -58,3 +58,13 @@ def test_jumps_win_where_there_are_some_and_not_for_a_change_of_volatility(seed)
     shocks += (random.random(2000) < 0.04) * random.normal(2, 5, 2000)
     found = mixture_of(shocks, earlier)
     assert wins(found.gains) and found.chance == pytest.approx(0.04, abs=0.02)
+
+
+def test_a_last_curve_is_pinned_and_earlier_ones_are_set_aside(fit, prices):
+    last, days = MONDAY + DAYS - 1, 30 * np.arange(1, 7)
+    futures = 40 + np.sqrt(days)
+    curves = [jm.CurveQuotes(date, date + days, futures) for date in (last - 100, last)]
+    both = jm.calibrate(jm.SpotQuotes(MONDAY + np.arange(DAYS), prices), *curves, rate=0.03)
+    assert both.memory.alpha == pytest.approx(fit.memory.alpha, abs=1e-6)
+    np.testing.assert_allclose(jm.price(both.model, jm.Future(days / 365)), futures)
+    assert (len(both.residuals), len(both.set_aside)) == (DAYS + 6, 6)

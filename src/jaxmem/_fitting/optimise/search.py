@@ -12,7 +12,7 @@ from jaxmem._errors import InputError
 from jaxmem._fitting.objective import Objective, Setup
 from jaxmem._fitting.optimise.custom import follow
 from jaxmem._fitting.optimise.descent import Descent, minimise
-from jaxmem._fitting.optimise.loss import Loss, program_for
+from jaxmem._fitting.optimise.loss import Loss, Point, program_for
 from jaxmem._fitting.parameters.coordinates import Coordinates
 from jaxmem._fitting.parameters.defaults import with_roles
 from jaxmem._fitting.parameters.names import expand, with_parameters, with_tables
@@ -171,10 +171,14 @@ def assess(solution: Solution, effort: Effort) -> tuple[Solution, Uncertainty]:
     problem, loss, descent = solution
     point, coordinates = descent.point, loss.coordinates
     loss.report = functools.partial(effort.progress, "Standard errors")
+
+    def tidied(point: Point, chosen: np.ndarray, x: np.ndarray) -> Point:
+        tidy = loss(np.where(chosen, x, point.x)) if chosen.any() else point
+        return tidy if tidy.loss <= point.loss + 1e-6 else point
+
+    folds = coordinates.folds(point.x)
+    point = tidied(point, coordinates.near_bound(point.x), folds)
     found = uncertainty(loss, point)
-    first, folds = coordinates.of(problem.starts[0]), coordinates.folds(point.x)
-    for chosen, x in ((found.idle, first), (found.at_bound, folds)):
-        if chosen.any():
-            tidy = loss(np.where(chosen, x, point.x))
-            point = tidy if tidy.loss <= point.loss + 1e-6 else point
+    point = tidied(point, found.idle, coordinates.of(problem.starts[0]))
+    point = tidied(point, found.at_bound, folds)
     return Solution(problem, loss, descent._replace(point=point)), found

@@ -101,7 +101,7 @@ class Coordinates:
         x = np.array([each.coordinate(value) for each, value in pairs])
         folds = self.folds(x)
         inside = np.where(folds == 0, _OFF_FOLD, folds - _OFF_FOLD)
-        return np.where(movable & (np.abs(x - folds) < _OFF_FOLD), inside, x)
+        return np.where(movable & self.near_bound(x), inside, x)
 
     def at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The vector at x, and the Jacobian of its free entries in x."""
@@ -117,6 +117,10 @@ class Coordinates:
         """For each coordinate, the nearest value that maps to a bound; NaN if none does."""
         periods = np.array([each.period for each in self._maps])
         return periods * np.round(x / periods)
+
+    def near_bound(self, x: np.ndarray) -> np.ndarray:
+        """Which coordinates are so near a bound that they have little gradient."""
+        return np.abs(x - self.folds(x)) < _OFF_FOLD
 
     def at_bound(self, x: np.ndarray) -> np.ndarray:
         """Which coordinates are at a bound."""
