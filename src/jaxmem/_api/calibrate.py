@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import numbers
 import os
@@ -24,7 +25,7 @@ from jaxmem._fitting.optimise.search import Effort
 from jaxmem._fitting.options.screen import parity_rate
 from jaxmem._fitting.parameters.names import read_names
 from jaxmem._fitting.quotes.checking import Data, sort_quotes
-from jaxmem._fitting.setup import conformed, on_date
+from jaxmem._fitting.stages import in_stages
 from jaxmem._fitting.uncertainty.verdicts import assumption_warnings
 from jaxmem._market.quotes import Quotes
 from jaxmem._models.base import AbstractModel
@@ -161,14 +162,12 @@ def calibrate(
     if (held_rate := fixed.get("rate.initial")) is not None:
         rate = held_rate
     short_rate, assumed = _rate(rate, model, data)
-    request = Request(None, data.date, short_rate, shift, names, form=read_form(form))
-    if model is not None:
-        model = model if rate is None else model.unpinned()
-        request = request._replace(start=conformed(on_date(model, data.date), request))
+    model = model if model is None or rate is None else model.unpinned()
+    request = Request(model, data.date, short_rate, shift, names, form=read_form(form))
     with contextlib.closing(ProgressBar(progress)) as bar:
         effort = Effort(starts, max_steps, optimizer, bar)
-        settings = {"assumed": assumed, "robust": robust, "compare": compare}
-        result, solution, found = fit(data, request, fixed, effort, **settings)
+        one = functools.partial(fit, effort=effort, assumed=assumed, robust=robust, compare=compare)
+        result, solution, found, _ = in_stages(data, request, fixed, one)
     read = _reading_notes(sets)
     sources = tuple(each.source for each in sets if each.source)
     result = dataclasses.replace(result, sources=sources, notes=(*result.notes, *read))

@@ -93,6 +93,13 @@ class Contract(eqx.Module):
         """The futures that the whole book is exposed to."""
         return []
 
+    def _timing(self) -> tuple[Any, Any] | None:
+        """Years to expiry, and from then to delivery; None if volatility hardly moves its price.
+
+        The second is infinite for a contract that depends on more than one future's last price.
+        """
+        return None if is_built_in(type(self)) else (0.0, np.inf)
+
     def _cheapest(self) -> "Contract":
         """A contract with the same price, if not the same Greeks, that saves a compilation."""
         return self

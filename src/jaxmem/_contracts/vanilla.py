@@ -100,6 +100,13 @@ class CallOrPut(Contract):
         in_time = [(terms[x] >= terms["expiry"], _LATE.format(x)) for x in futures]
         return [strike] * self._has_volatility + super().conditions(shift) + in_time
 
+    def _timing(self) -> tuple[Any, Any]:
+        terms = self._terms()
+        expiry = terms.get("expiry", 0.0)
+        if terms.keys() & {"schedule", "second_expiry"}:
+            return expiry, np.inf
+        return expiry, terms.get("underlying_expiry", expiry) - expiry
+
 
 class Option(CallOrPut):
     """A European call or put on one unit, paid for today and settled at `expiry`.

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol, Self
 
 from jax import Array
 
@@ -16,6 +16,15 @@ class Law(Protocol):
 
     def revival(self, w: Array) -> Array | None: ...
 
+    def _with(self, values: dict[str, Array]) -> Self: ...
+
+
+class Size(NamedTuple):
+    """What sets the sizes of jumps at some times: χ, and the law's parameters that vary."""
+
+    scale: Array
+    shape: dict[str, Array]
+
 
 @dataclasses.dataclass(frozen=True)
 class Driver:
@@ -23,7 +32,8 @@ class Driver:
 
     If `risk_neutral`, that drift makes exp(Z) a martingale; otherwise it makes Z one. The Lévy
     measure is activity(t) times the law's, and if `tilted` also times y / (exp(y) - 1), where y is
-    the jump in Z. `scale` and `activity` take arrays of times.
+    the jump in Z. `scale`, `activity` and `shape` take arrays of times. `law` is today's, and
+    `shape` gives those of its parameters that vary in time.
     """
 
     diffusion: Array
@@ -32,6 +42,11 @@ class Driver:
     activity: Callable[[Array], Array]
     tilted: bool
     risk_neutral: bool
+    shape: Callable[[Array], dict[str, Array]] = lambda t: {}
+
+    def size(self, t: Array) -> Size:
+        """What a `JumpCumulant` needs to know of these times."""
+        return Size(self.scale(t), self.shape(t))
 
     def variance(self, t: Array) -> Array:
         """The variance a year of the Brownian part."""

@@ -68,8 +68,7 @@ class LinearSystem:
             return lambda t: function(t + elapsed)
 
         timed = ("matrix", "drift", "noise", "log_level", "amplitudes")
-        driver = dataclasses.replace(
-            self.driver, scale=later(self.driver.scale), activity=later(self.driver.activity)
-        )
+        own = {name: later(getattr(self.driver, name)) for name in ("scale", "activity", "shape")}
+        driver = dataclasses.replace(self.driver, **own)
         changes = {name: later(getattr(self, name)) for name in timed}
         return dataclasses.replace(self, driver=driver, knots=self.knots - elapsed, **changes)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmem._engine.driver import Driver, Law
+from jaxmem._engine.driver import Driver, Law, Size
 from jaxmem._numerics.elementary import by_parts
 
 _GAUSS_NODES = (8, 16)  # for rules 0 and 1; later rules are trapezoidal
@@ -34,7 +34,7 @@ def _logistic_rule(index: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class JumpCumulant:
-    """w -> the cumulant of `scale` times the law's jumps, by the tilt rule of the given index."""
+    """w -> the cumulant of the law's jumps of a `Size`, by the tilt rule of the given index."""
 
     def __init__(self, law: Law, tilted: bool, rule: int) -> None:
         self._law, self._tilted, self._rule = law, tilted, rule
@@ -52,42 +52,45 @@ class JumpCumulant:
         down, up = (above < 1.5) & (below > above + 1), (below < 1.5) & (above > below + 1)
         return up.astype(w.real.dtype) - down.astype(w.real.dtype)
 
-    def _tilt(self, w: Array, scale: Array, nodes: np.ndarray, weights: np.ndarray) -> Array:
+    def _tilt(self, w: Array, size: Size, nodes: np.ndarray, weights: np.ndarray) -> Array:
         real = not jnp.iscomplexobj(w)
         if real:  # the nodes below 0 give the conjugates of those above
             nodes, weights = nodes[nodes >= 0], (weights * (1 + (nodes > 0)))[nodes >= 0]
-        values = self._law.exponent(self._arguments(w + 0j, nodes, scale))
+        values = self._law._with(size.shape).exponent(self._arguments(w + 0j, nodes, size.scale))
         weights = weights.astype(w.real.dtype)
         return by_parts(
             lambda part: jnp.tensordot(weights, part, 1), values.real if real else values
         )
 
-    def __call__(self, w: Array, scale: Array) -> Array:
+    def __call__(self, w: Array, size: Size) -> Array:
         """Real for real w."""
-        w = jnp.broadcast_to(w, jnp.broadcast_shapes(w.shape, scale.shape))
+        w = jnp.broadcast_to(w, jnp.broadcast_shapes(w.shape, size.scale.shape))
         if not self._tilted:
-            value = self._law.exponent(scale * w + 0j)
+            value = self._law._with(size.shape).exponent(size.scale * w + 0j)
         elif not self._recurs:
-            value = self._tilt(w, scale, *_logistic_rule(self._rule))
+            value = self._tilt(w, size, *_logistic_rule(self._rule))
         else:
             # The tilted cumulant at w + 1 exceeds that at w by the slope of the plain one at w.
-            step = self._step_inward(w, scale)
+            step = self._step_inward(w, size.scale)
             at = jnp.where(step == 0, 0, w + jnp.minimum(step, 0))
-            value = self._tilt(w + step, scale, *_logistic_rule(self._rule))
-            value -= step * self.slope(at, scale)
+            value = self._tilt(w + step, size, *_logistic_rule(self._rule))
+            value -= step * self.slope(at, size)
         return value if jnp.iscomplexobj(w) else value.real
 
-    def slope(self, w: Array, scale: Array) -> Array:
+    def slope(self, w: Array, size: Size) -> Array:
         """The derivative in w of the cumulant without the tilt."""
-        z = scale * (w + 0j)
-        return scale * jax.jvp(self._law.exponent, (z,), (jnp.ones_like(z),))[1]
+        z = size.scale * (w + 0j)
+        return (
+            size.scale * jax.jvp(self._law._with(size.shape).exponent, (z,), (jnp.ones_like(z),))[1]
+        )
 
-    def revival(self, w: Array, scale: Array) -> Array | None:
+    def revival(self, w: Array, size: Size) -> Array | None:
         """How far the real part can rise again further along the contour; None if it cannot."""
+        law = self._law._with(size.shape)
         if not self._tilted:
-            return self._law.revival(scale * w)
+            return law.revival(size.scale * w)
         nodes, weights = _logistic_rule(self._rule)
-        values = self._law.revival(self._arguments(w, nodes, scale))
+        values = law.revival(self._arguments(w, nodes, size.scale))
         return None if values is None else jnp.tensordot(weights.astype(values.dtype), values, 1)
 
     def finite_range(self, scale: Array) -> tuple[Array, Array]:
@@ -103,34 +106,34 @@ class JumpCumulant:
         margin = jnp.where(self._recurs & (high - low > 2), 0, 0.5)
         return low + margin, high - margin
 
-    def error(self, w: Array, scale: Array) -> Array:
+    def error(self, w: Array, size: Size) -> Array:
         """The rule's error at real w, where it is largest, judged by the next finer rule."""
         if not self._tilted:
             return jnp.zeros_like(w)
         rules = _logistic_rule(self._rule), _logistic_rule(self._rule + 1)
         nodes, weights = np.hstack([rules[0], (rules[1][0], -rules[1][1])])
         if self._recurs:
-            w = w + self._step_inward(w, scale)
-        return lax.stop_gradient(4 * jnp.abs(self._tilt(w, scale, nodes, weights)))
+            w = w + self._step_inward(w, size.scale)
+        return lax.stop_gradient(4 * jnp.abs(self._tilt(w, size, nodes, weights)))
 
 
 def compensator(driver: Driver, is_timed: bool) -> Callable[[Array], Array]:
     """t -> K_t(1): the drift that a risk-neutral driver takes off its compensated shock.
 
-    It is infinite where exp(Z) has no mean. `is_timed` says whether the scale depends on time.
+    It is infinite where exp(Z) has no mean. `is_timed` says whether the jumps' size varies.
     """
     if driver.law is None:
         return lambda t: driver.variance(t) / 2
     jumps = JumpCumulant(driver.law, driver.tilted, len(_GAUSS_NODES))
 
-    def of_jumps(scale: Array) -> Array:
+    def of_jumps(size: Size) -> Array:
         ends = jnp.array([0.0, 1.0])
-        values, slopes = jax.jvp(lambda w: jumps(w, scale), (ends,), (jnp.ones(2),))
-        finite = jumps.finite_range(scale)[1] > 1
+        values, slopes = jax.jvp(lambda w: jumps(w, size), (ends,), (jnp.ones(2),))
+        finite = jumps.finite_range(size.scale)[1] > 1
         return jnp.where(finite, values[1] - values[0] - slopes[0], jnp.inf)
 
-    steady = None if is_timed else of_jumps(driver.scale(jnp.zeros(())))
+    steady = None if is_timed else of_jumps(driver.size(jnp.zeros(())))
     return lambda t: (
         driver.variance(t) / 2
-        + driver.activity(t) * (of_jumps(driver.scale(t)) if steady is None else steady)
+        + driver.activity(t) * (of_jumps(driver.size(t)) if steady is None else steady)
     )

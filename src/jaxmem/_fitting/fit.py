@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,20 @@ from jaxmem._fitting.uncertainty.covariance import Uncertainty
 from jaxmem._models.parameters.percentages import percentages
 
 
+class Fitted(NamedTuple):
+    """A result, the search behind it, and the vector that it started from."""
+
+    result: Result
+    solution: Solution
+    found: Uncertainty
+    start: np.ndarray
+
+
 def _finish(solution: Solution) -> list[Findings]:
     """Each objective's findings. Those of least squares are checked against the loss's grid."""
     (model, nuisance), found = solution.values(), []
     scores = solution.loss.scores(solution.vector)
-    for objective, (_, score) in zip(solution.problem.objectives, scores, strict=True):
+    for objective, (_, score) in zip(solution.problem.objectives, scores, strict=False):
         findings = objective.finish(model, nuisance)
         if score.residuals.size:
             fine = findings.residuals["residual"]
@@ -91,12 +100,12 @@ def fit(
     data: Data,
     request: Request,
     fix: Mapping[str, Any],
-    effort: Effort,
     *,
+    effort: Effort,
     assumed: Mapping[str, str],
     robust: bool,
     compare: bool,
-) -> tuple[Result, Solution, Uncertainty]:
+) -> Fitted:
     """Fit the data. `assumed` gives the reason for each value of the request that was chosen."""
     if chooses_form(request._replace(fix=fix)):
         data = without_rare_curves(data)
@@ -154,9 +163,12 @@ def fit(
         residuals=stacked([each.residuals for each in findings]),
         set_aside=aside,
         assumed=assumed,
-        notes=tuple(note for each in (setup, *findings) for note in each.notes),
+        notes=(
+            *verdicts.prior_notes(solution, found),
+            *(n for x in (setup, *findings) for n in x.notes),
+        ),
         warnings=tuple(dict.fromkeys(warnings)),
         history=findings[0].history,
         without_memory=comparison,
     )
-    return with_memory_reported(result), solution, found
+    return Fitted(with_memory_reported(result), solution, found, problem.starts[0])

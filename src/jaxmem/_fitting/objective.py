@@ -14,9 +14,9 @@ quotes have been checked: every price + shift is above 0.
 
 import abc
 import datetime
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import equinox as eqx
 import jax
@@ -41,6 +41,21 @@ class Request(NamedTuple):
     automatic: bool = False  # whether `start` came from another objective, not from the user
     fix: Values = {}  # the names to hold, with their values or None
     form: Values = {}  # the choices of a history's form that the user made
+    days_on: int = 0  # from the start's own date
+    # If the start is a history's model: for a term structure, its volatilities over the start's.
+    level: Callable[[Any], np.ndarray] | None = None
+
+
+class Prior(NamedTuple):
+    """What is likely, in words; the parameters that it is for; and how far values are from it.
+
+    `misses` gives independent standard normals. Its values are complex NumPy arrays with a leading
+    batch axis.
+    """
+
+    text: str
+    names: tuple[str, ...]
+    misses: Callable[[Values], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -63,6 +78,7 @@ class Setup:
         fixed: Names that stay at their starts.
         std_errors: For those of them that were estimated beforehand, by another method.
         derived: Gives the values that follow from the others, for names that are not free.
+        priors: Each counts if one of its names is free.
     """
 
     starts: tuple[AbstractModel, ...]
@@ -74,6 +90,7 @@ class Setup:
     fixed: tuple[str, ...] = ()
     std_errors: Mapping[str, float] = field(default_factory=dict)
     derived: Callable[[AbstractModel], Values] | None = None
+    priors: tuple[Prior, ...] = ()
 
 
 class Score(NamedTuple):
@@ -84,11 +101,23 @@ class Score(NamedTuple):
     each date as `parts`, for standard errors that allow for dependence between near dates.
     """
 
-    loss: Array
+    loss: Any
     residuals: Array | np.ndarray = np.zeros(0)
     weights: Array | np.ndarray = np.zeros(0)
     parts: Array | np.ndarray = np.zeros(0)
     terms: Any = None  # for the objective's own use
+
+
+class Squares(Protocol):
+    """Least squares on the host, for vectors of all parameters."""
+
+    def score(self, vector: np.ndarray) -> Score:
+        """The loss, its residuals and their weights."""
+        ...
+
+    def changes(self, vector: np.ndarray, ahead: np.ndarray, behind: np.ndarray) -> np.ndarray:
+        """For each pair of rows, both next to the vector, the change in the residuals."""
+        ...
 
 
 class States(NamedTuple):
@@ -151,6 +180,7 @@ class Objective(eqx.Module):
     """
 
     cheap: ClassVar[bool] = False  # whether to search from several starts, each to its end
+    is_squares: ClassVar[bool] = True  # whether its score has all its loss in `residuals`
 
     @abc.abstractmethod
     def setup(self, request: Request) -> Setup:
@@ -170,6 +200,10 @@ class Objective(eqx.Module):
         `name` has no index, and a nuisance parameter no `role`.
         None gives the general causes of `identification.py`.
         """
+        return None
+
+    def squares(self, start: AbstractModel, layout: Any, free: Sequence[str]) -> Squares | None:
+        """A quicker way than `score` to nearly the same residuals, if it has one."""
         return None
 
     def refined(self) -> "Objective | None":

@@ -6,12 +6,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from jaxmem._fitting.dynamics.profile import Profile
 from jaxmem._fitting.objective import Columns, History
 from jaxmem._models.base import AbstractModel
 
 Status = Literal["fitted", "fixed", "at_bound", "not_identified"]
 
 FILTERED = "A state, filtered from the quotes up to the last date."
+FROM_PRIORS = "Set more by the priors than by the quotes."
+FROM_HISTORY = "Set by the history, and held for the options."
 
 
 class Estimate(NamedTuple):
@@ -54,4 +57,5 @@ class Result:
     warnings: tuple[str, ...]
     history: History | None
     without_memory: Comparison | None
+    profile: Profile | None = None
     sources: tuple[str, ...] = ()

@@ -22,7 +22,7 @@ from jaxmem._models.base import AbstractModel
 from jaxmem._models.parameters.table import replaced
 
 
-def on_date(model: AbstractModel, date: datetime.date) -> AbstractModel:
+def _on_date(model: AbstractModel, date: datetime.date) -> AbstractModel:
     """A start whose seasons and steps keep their dates. Only that date's discounts stay pinned."""
     if model.valuation_date not in (None, date):
         elapsed = (date - (model.valuation_date or date)).days / DAYS_A_YEAR
@@ -36,13 +36,38 @@ def conformed(model: AbstractModel, request: Request) -> AbstractModel:
     return dataclasses.replace(model, rate=rate, shift=request.shift, valuation_date=request.date)
 
 
+def started(request: Request, start: AbstractModel | None, date: datetime.date) -> Request:
+    """The request for this date, with the start moved to it."""
+    request = request._replace(date=date)
+    if start is None:
+        return request
+    days = (date - (start.valuation_date or date)).days
+    return request._replace(start=conformed(_on_date(start, date), request), days_on=days)
+
+
 def objectives_for(data: Data, request: Request, effort: Effort, robust: bool) -> list[Objective]:
-    """The objectives, in the order in which they finish: options last, as they pin the model."""
+    """The objectives, in the order in which they finish: last, those that pin the model."""
     prices: tuple[Any, ...] = data.prices
     objectives: list[Objective] = []
     only_spot = data.options is None and all(isinstance(q, SpotQuotes) for q in prices)
     if request.start is not None:
         request.start.check("P" if only_spot and data.is_history else "Q")
+    pinned, options = data.pinned, None
+    if data.options is not None:
+        last, given = np.datetime64(data.date), (*prices, *(pinned[0] if pinned else ()))
+        curves = [q.select(q.date == last) for q in given if isinstance(q, CurveQuotes)]
+        options = option_objective(data.options, curves, request, robust)
+        if data.is_history:  # a likelihood needs gradients, which the quick way lacks
+            options = options.refined()
+        # An amplitude that steps would be bent to fit the curve, which the pin reprices anyway.
+        is_curve = prices and not data.is_history and len(curves) == len(prices)
+        if (
+            options
+            and is_curve
+            and request.free is None
+            and "season.amplitude" in options.setup(request).free
+        ):
+            prices, pinned = (), (prices, np.ones(sum(map(len, prices)), bool))
     if data.is_history:
         if data.options is not None and all((q.date < data.options.date[0]).all() for q in prices):
             prices += (futures_of(data.options),)
@@ -53,13 +78,9 @@ def objectives_for(data: Data, request: Request, effort: Effort, robust: bool) -
         )
     elif prices:
         objectives.append(curve_objective(prices, request.shift or 0.0, robust))
-    if data.pinned is not None and data.options is None:
-        objectives.append(pin_objective(*data.pinned))
-    if data.options is not None:
-        prices += data.pinned[0] if data.pinned else ()
-        last = np.datetime64(data.date)
-        curves = [q.select(q.date == last) for q in prices if isinstance(q, CurveQuotes)]
-        objectives.append(option_objective(data.options, curves, request, robust))
+    objectives += [] if options is None else [options]
+    if pinned and pinned[1].any():
+        objectives.append(pin_objective(*pinned, is_alone=not prices))
     return objectives
 
 
@@ -68,8 +89,9 @@ def joint_setup(objectives: Sequence[Objective], request: Request) -> Setup:
     setups: list[Setup] = []
     given = request.start is not None
     for objective in objectives:
-        setups.append(objective.setup(request))
-        request = request._replace(start=setups[-1].starts[0], automatic=not given)
+        if (setup := objective.setup(request)).starts:
+            setups.append(setup)
+            request = request._replace(start=setup.starts[0], automatic=not given)
     return Setup(
         starts=tuple(conformed(model, request) for model in setups[-1].starts),
         free=tuple(name for each in setups for name in each.free),
@@ -80,4 +102,5 @@ def joint_setup(objectives: Sequence[Objective], request: Request) -> Setup:
         fixed=tuple(name for each in setups for name in each.fixed),
         std_errors=setups[0].std_errors,
         derived=setups[0].derived,
+        priors=tuple(prior for each in setups for prior in each.priors),
     )

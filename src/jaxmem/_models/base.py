@@ -16,6 +16,7 @@ from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError
 from jaxmem._market.quotes import DAYS_A_YEAR, as_dates, years
 from jaxmem._models.dynamics import Dynamics
+from jaxmem._models.evidence import Evidence
 from jaxmem._models.parameters.coefficients import Steps
 from jaxmem._models.parameters.percentages import warn_of_percentages
 from jaxmem._models.parameters.table import (
@@ -74,6 +75,7 @@ class AbstractModel(Table):
     discount: Curve | None = None
     valuation_date: datetime.date | None = eqx.field(default=None, converter=_as_date, static=True)
     weekday: Floats = eqx.field(default=None, converter=_as_weekday, repr=False)
+    evidence: Evidence = eqx.field(default=Evidence(), static=True, repr=False)
 
     @abc.abstractmethod
     def system(self, measure: Measure = "Q") -> LinearSystem:
@@ -206,13 +208,17 @@ class AbstractModel(Table):
             table, key = known[name]
             own = getattr(table, key)
             if isinstance(own, Steps) and not callable(value) and np.ndim(value) == 1:
-                value = Steps(own.times, value)
+                value = type(own)(own.times, value)
             changes.setdefault(table.section, {})[key] = value
         top = changes.pop("")
         old = {table.section: table for table in self.tables()}
         top |= {name: dataclasses.replace(old[name], **fields) for name, fields in changes.items()}
         if extras := getattr(self, "extras", ()):
             top["extras"] = [top.pop(table.section, table) for table in extras]
+        if self.evidence.cautions:  # they are about the volatilities that the fit gave
+            roles = (self.domains()[name].role for name in parameters)
+            if {*roles} & {"volatility", "multiplier"}:
+                top["evidence"] = dataclasses.replace(self.evidence, cautions=())
         model = dataclasses.replace(self, **top)
         if named := parameters.keys() & {"rate.initial", "noise.diffusion"}:
             own = model.parameters()

@@ -60,6 +60,7 @@ class Model(AbstractModel):
             sets it.
         memory_state: What the kernel remembers of the time before today; see `with_history`.
         curve, discount: Market curves that the model reprices; see `pin`.
+        evidence: What its fit could not tell, which `price` repeats as a warning.
 
     Example:
         >>> model = jm.Model(80.0, noise=jm.Noise(diffusion=0.3), rate=jm.Rate(0.04))
@@ -116,6 +117,10 @@ class Model(AbstractModel):
     def _added(self) -> tuple[Dynamics, ...]:
         return self.extras if self.factors is None else (self.factors, *self.extras)
 
+    def _added_states(self) -> list[State]:
+        own = [state for table in self.extras for state in table.states()]
+        return own if self.factors is None else [self.factors.under(self.season.amplitude), *own]
+
     @property
     def _priced(self) -> Any:
         return 0.0 if self.kernel is None or self.kernel.priced is None else self.kernel.priced
@@ -171,7 +176,7 @@ class Model(AbstractModel):
         scale, amplitude = value_at(noise.scale, 0.0), value_at(self.season.amplitude, 0.0)
         change = volatility / (scale * amplitude)
         if factors is not None:
-            weights = factors.weights(0.0)
+            weights = factors.weights(0.0) * factors.gain(amplitude)
             shared = scale * noise.diffusion * (amplitude + weights @ factors.shock)
             variance = shared**2 + ((weights @ factors.volatility) ** 2).sum()
             growth = volatility / jnp.sqrt(jnp.where(variance > 0, variance, 1.0))
@@ -182,7 +187,7 @@ class Model(AbstractModel):
 
     def xi(self, price: Any, t: Any) -> Array:
         """The state ξ that gives these spot prices at the times t, with other states as today."""
-        added = [state for table in self._added for state in table.states()]
+        added = self._added_states()
         rest = jnp.vectorize(functools.partial(price_terms, added))(t) if added else 0.0
         log_price = jnp.log(price + self.offset) - self.log_level(t) - rest
         return log_price / value_at(self.season.amplitude, t)
@@ -193,10 +198,11 @@ class Model(AbstractModel):
         return Driver(
             diffusion=noise.diffusion,
             scale=lambda t: value_at(noise.scale, t),
-            law=jumps,
+            law=jumps and jumps._with(jumps._shape(jnp.zeros(()))),
             activity=lambda t: value_at(jnp.zeros(()) if jumps is None else jumps.activity, t),
             tilted=jumps is not None and jumps.measure == "tilted",
             risk_neutral=True,
+            shape=lambda t: {} if jumps is None else jumps._shape(t),
         )
 
     def system(self, measure: Measure = "Q") -> LinearSystem:
@@ -204,10 +210,10 @@ class Model(AbstractModel):
         noise, jumps, is_q = self.noise, self.jumps, measure == "Q"
         tables = (noise, self.rate, self.premium, *self._added)
         states = [State("xi", self.xi(self.spot, 0.0), price=self.season.amplitude)]
-        states += [state for table in tables for state in table.states()]
+        states += [state for table in tables[:3] for state in table.states()] + self._added_states()
         driver, premia = self.driver(), {}
         if (factors := self.factors) is not None:
-            growth = compensator(driver, callable(noise.scale))
+            growth = compensator(driver, callable(noise.scale) or bool(driver.shape(jnp.zeros(()))))
             excess = lambda t: growth(t) + value_at(noise.scale, t) * noise.drift  # noqa: E731
             states.append(factors.real_world(1 - self._priced, excess))
             if not is_q:

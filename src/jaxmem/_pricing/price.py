@@ -11,6 +11,7 @@ from jaxtyping import Float, Int8
 
 from jaxmem._contracts.base import Contract, raise_for_terms
 from jaxmem._models.base import AbstractModel
+from jaxmem._models.parameters.coefficients import with_shared_knots
 from jaxmem._models.parameters.table import methods_of
 from jaxmem._numerics.arrays import on_device
 from jaxmem._numerics.packing import Packed
@@ -19,6 +20,7 @@ from jaxmem._pricing.batches.checks import check
 from jaxmem._pricing.batches.devices import on_automatic_axes
 from jaxmem._pricing.batches.grouping import group
 from jaxmem._pricing.batches.solving import Job, prices, solve
+from jaxmem._pricing.cautions import caution
 from jaxmem._pricing.sums import Valued, weighted_sum
 
 
@@ -62,6 +64,8 @@ def run(
         return weighted_sum(
             contract, model.offset, lambda leg: run(model, leg, settings, wanted, strict, compute)
         )
+    if model.evidence:
+        caution(model, contract)
     untilted = getattr(getattr(model, "jumps", None), "measure", None) == "unchanged"
 
     def steps(packed: Packed, contract: Contract) -> tuple[Any, Any, Any]:
@@ -75,7 +79,7 @@ def run(
             raise_for(status, model, contract)
         return results, status, book.method
 
-    packed = Packed.of(model.undated(), methods_of(model))
+    packed = Packed.of(with_shared_knots(model.undated()), methods_of(model))
     results, status, method = on_automatic_axes(steps, packed, contract)(packed, contract)
     return results, status, method.name
 

@@ -5,6 +5,7 @@ import io
 from matplotlib.figure import Figure
 
 from jaxmem._fitting.result import Result
+from jaxmem._report.dynamics_plots import dynamics_plots
 from jaxmem._report.model_plots import model_plots
 from jaxmem._report.option_plots import option_plots
 from jaxmem._report.price_plots import price_plots
@@ -28,7 +29,12 @@ def _png(figure: Figure, dots_an_inch: int) -> bytes:
 
 def plots_of(result: Result) -> list[Plot]:
     """Every plot that this fit has the data for."""
-    return [*price_plots(result), *option_plots(result), *model_plots(result)]
+    return [
+        *price_plots(result),
+        *option_plots(result),
+        *dynamics_plots(result),
+        *model_plots(result),
+    ]
 
 
 def picture(plot: Plot) -> bytes:

@@ -70,5 +70,6 @@ def option_plots(result: Result) -> Iterator[Plot]:
     """The plots of the fitted options, if there are any."""
     if "strike" in result.residuals:
         rows = pd.DataFrame(result.residuals).dropna(subset="strike").sort_values("strike")
+        rows = rows.loc[rows["date"] == rows["date"].max()]
         yield _smiles(rows)
         yield _errors(rows)

@@ -2,13 +2,17 @@
 
 import math
 import textwrap
+from collections import Counter
 from typing import NamedTuple
 
-from jaxmem._fitting.result import FILTERED, Result
+from jaxmem._fitting.parameters.vector import parameter_of
+from jaxmem._fitting.result import FILTERED, FROM_HISTORY, FROM_PRIORS, Estimate, Result
 from jaxmem._fitting.uncertainty.verdicts import CLEAR_GAIN, assumption_warnings
+from jaxmem._models.parameters.coefficients import Steps
 from jaxmem._report import choice
 
-_WIDTH = 96
+_WIDTH, _MOST_STEPS = 96, 3
+_LABELS = {FILTERED: "filtered", FROM_PRIORS: "mostly prior", FROM_HISTORY: "from history"}
 _NOTHING = 5e-6  # a filter's error in prices that it follows exactly, as it does one a date
 _METRICS = {
     "rmse_log_price": ("RMSE of log prices", lambda value: f"{100 * value:.3f}%"),
@@ -50,15 +54,35 @@ def metric_rows(metrics: dict[str, float]) -> list[tuple[str, str]]:
     ]
 
 
+def stepped(result: Result) -> dict[str, Steps]:
+    """The parameters with more steps than a table should list."""
+    own = ((name, getattr(t, key)) for t in result.model.tables() for name, key, _ in t.entries())
+    return {name: x for name, x in own if isinstance(x, Steps) and x.values.size > _MOST_STEPS}
+
+
+def _label(name: str, estimate: Estimate, result: Result) -> str:
+    label = "assumed" if name in result.assumed else estimate.status.replace("_", " ")
+    return _LABELS.get(estimate.note, label)
+
+
 def parameter_rows(result: Result) -> list[Row]:
-    """Every entry but those that are fixed at 0. One that is not identified shows no value."""
-    rows = []
-    for name, (value, error, status, note) in result.estimates.items():
-        if status != "fixed" or value != 0 or name in result.assumed:
+    """Every entry but those that are fixed at 0. One that is not identified shows no value.
+
+    Many steps share a row, with their range.
+    """
+    rows, many = [], stepped(result)
+    for name, estimate in result.estimates.items():
+        (value, error, status, _), whole = estimate, parameter_of(name)
+        if name == f"{whole}[0]" and whole in many:
+            own = (x for entry, x in result.estimates.items() if parameter_of(entry) == whole)
+            counts = Counter(_label(whole, each, result) for each in own)
+            span = f"{many[whole].values.min():.3g} to {many[whole].values.max():.3g}"
+            labels = ", ".join(f"{count} {label}" for label, count in counts.items())
+            rows.append(Row(whole, span, "", f"steps: {labels}"))
+        elif whole not in many and (status != "fixed" or value != 0 or name in result.assumed):
             shown = "" if status == "not_identified" else f"{value:.5g}"
-            label = "assumed" if name in result.assumed else status.replace("_", " ")
-            label = "filtered" if note == FILTERED else label
-            rows.append(Row(name, shown, "" if math.isnan(error) else f"{error:.2g}", label))
+            error = "" if math.isnan(error) else f"{error:.2g}"
+            rows.append(Row(name, shown, error, _label(name, estimate, result)))
     return rows
 
 
@@ -92,7 +116,7 @@ def summary_of(result: Result) -> Summary:
         lines += _aligned([choice.LATER_HEADERS, *choice.later_rows(chosen)])
     rows = [Row("parameter", "value", "std error", "status"), *parameter_rows(result)]
     width = max(len(row.name) for row in rows)
-    lines += [f"{r.name:<{width}}  {r.value:>11}  {r.std_error:>9}  {r.status}" for r in rows]
+    lines += [f"{r.name:<{width}}  {r.value:>16}  {r.std_error:>9}  {r.status}" for r in rows]
     remarks = (
         *result.warnings,
         *assumption_warnings(result.estimates, result.assumed),

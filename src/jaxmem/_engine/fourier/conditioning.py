@@ -13,6 +13,7 @@ single price that stands in for it, since the two share most of their error.
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -57,7 +58,7 @@ def _jump_exponents(
         weights = jnp.einsum("pj,gps->gjs", _TO_LAGRANGE, jnp.stack([x**0, x, x * x, x**3], 1))
     waves = jnp.append(0.0, waves)
     real, imaginary = jnp.broadcast_arrays(shifts + nodes.offset, waves[:, None, None] * y)
-    values = jumps(lax.complex(real, imaginary), nodes.scale).reshape(waves.size, -1).T
+    values = jumps(lax.complex(real, imaginary), nodes.size).reshape(waves.size, -1).T
     weights = (weights * nodes.activity).reshape(len(shocks), -1)
     centre = waves * (nodes.activity * nodes.mean * y).sum()
     total = lax.complex(weights @ values.real, weights @ values.imag - centre)
@@ -96,7 +97,7 @@ def marginal_of(nodes: Nodes, jumps: JumpCumulant | None, y: Loading, order: int
     zero = jnp.zeros(())
     if jumps is None:
         return Marginal(variance, zero, zero, None)
-    base, top = jumps(jnp.stack([nodes.offset, nodes.offset + y[0]]), nodes.scale).real
-    parts = (nodes.activity, y[0], nodes.offset, nodes.scale, base)
-    terms = JumpTerms(*(part.reshape(-1, order) for part in parts))
+    base, top = jumps(jnp.stack([nodes.offset, nodes.offset + y[0]]), nodes.size).real
+    terms = JumpTerms(nodes.activity, y[0], nodes.offset, nodes.size, base)
+    terms = jax.tree.map(lambda part: part.reshape(-1, order), terms)
     return Marginal(variance, zero, (nodes.activity * (base - top)).sum(), terms)

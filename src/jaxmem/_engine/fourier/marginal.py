@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxmem._engine.driver import Size
 from jaxmem._engine.riccati.quadrature import Mesh, integral
 from jaxmem._engine.riccati.transform import Estimate, Exposure, Transform
 from jaxmem._engine.tilt import JumpCumulant
@@ -16,7 +18,7 @@ class JumpTerms(NamedTuple):
     weights: Array
     shock: Array
     offset: Array
-    scale: Array
+    size: Size
     base: Array
 
 
@@ -38,7 +40,7 @@ class Marginal(NamedTuple):
         """The cumulant without `slope` at a vector u, and the error of its time integral."""
         terms = self.terms
         assert terms is not None
-        parts = terms.weights * jumps(self._arguments(terms, u), terms.scale)
+        parts = terms.weights * jumps(self._arguments(terms, u), terms.size)
         total, error = integral(parts)
         total -= (terms.weights * terms.base).sum()
         return 0.5 * self.variance * u * (u - 1) + total, error
@@ -47,7 +49,7 @@ class Marginal(NamedTuple):
         """How far the cumulant's real part can rise again beyond the point u of a contour."""
         terms = self.terms
         assert terms is not None
-        rise = jumps.revival(self._arguments(terms, u[None]), terms.scale)
+        rise = jumps.revival(self._arguments(terms, u[None]), terms.size)
         return 0.0 if rise is None else lax.stop_gradient((terms.weights * rise).sum())
 
     def collapsed(self) -> tuple["Marginal", Array]:
@@ -55,16 +57,18 @@ class Marginal(NamedTuple):
         terms = self.terms
         assert terms is not None
         total, error = integral(terms.weights)
-        same = [(each == each[0, 0]).all() for each in (terms.shock, terms.offset, terms.scale)]
-        exact = same[0] & same[1] & same[2] & (error <= 100 * jnp.finfo(total.dtype).eps * total)
-        first = JumpTerms(total.reshape(1, 1), *(each[:1, :1] for each in terms[1:]))
+        varying = jax.tree.leaves((terms.shock, terms.offset, terms.size))
+        exact = jnp.stack([(each == each[0, 0]).all() for each in varying]).all()
+        exact &= error <= 100 * jnp.finfo(total.dtype).eps * total
+        first = jax.tree.map(lambda each: each[:1, :1], terms)._replace(weights=total.reshape(1, 1))
         return self._replace(terms=first), exact
 
     def moment_range(self, jumps: JumpCumulant) -> tuple[Array, Array]:
         """The real u for which every loading on the way keeps the cumulant usable."""
         terms = self.terms
         assert terms is not None
-        ends = [(edge - terms.offset) / terms.shock for edge in jumps.usable_range(terms.scale)]
+        edges = jumps.usable_range(terms.size.scale)
+        ends = [(edge - terms.offset) / terms.shock for edge in edges]
         active = (terms.weights > 0) & (terms.shock != 0)
         low = jnp.where(active, jnp.minimum(*ends), -jnp.inf).max()
         return low, jnp.where(active, jnp.maximum(*ends), jnp.inf).min()
@@ -84,16 +88,16 @@ class AtExpiry(NamedTuple):
 def marginal(transform: Transform, mesh: Mesh, price: Exposure, discount: Exposure) -> Marginal:
     """The law of the log price with this exposure, given that of the discount factor."""
     driver = transform.system.driver
-    scale, shock = driver.scale(mesh.times), price.loading[0]
-    squares = (mesh.weights * (scale * shock) ** 2).sum()
+    size, shock = driver.size(mesh.times), price.loading[0]
+    squares = (mesh.weights * (size.scale * shock) ** 2).sum()
     variance = driver.diffusion**2 * squares + (mesh.weights * price.loading[1:] ** 2).sum()
     onset = driver.diffusion * jnp.sqrt(lax.stop_gradient(squares))
     if transform.jumps is None:
         return Marginal(variance, onset, jnp.zeros(()), None)
     weights = mesh.weights * driver.activity(mesh.times)
     offset = discount.loading[0] if transform.system.random_rate else jnp.zeros_like(weights)
-    base, top = transform.jumps(jnp.stack([offset, offset + shock]), scale).real
-    terms = JumpTerms(weights, shock, offset, scale, base)
+    base, top = transform.jumps(jnp.stack([offset, offset + shock]), size).real
+    terms = JumpTerms(weights, shock, offset, size, base)
     return Marginal(variance, onset, (weights * (base - top)).sum(), terms)
 
 

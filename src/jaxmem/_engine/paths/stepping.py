@@ -143,8 +143,9 @@ def price_of_risk(
     excess = volatility**2 / 2 - state @ gap[:-2] - gap[-2] - gap[-1] * (scale - 1)
     if driver.law is not None and not target.driver.tilted:
         zero = jnp.zeros(1, complex)
-        at_zero, mean = jax.jvp(driver.law.exponent, (zero,), (zero + 1,))
-        convexity = driver.law.exponent(scale + 0j) - at_zero - scale * mean
+        exponent = driver.law._with(driver.shape(t)).exponent
+        at_zero, mean = jax.jvp(exponent, (zero,), (zero + 1,))
+        convexity = exponent(scale + 0j) - at_zero - scale * mean
         excess += driver.activity(t) * convexity.real
     return excess / volatility
 
@@ -214,6 +215,8 @@ class _Shock:
         self.driver, self.scale, self.jumps = system.driver, scale.values, None
         self.brownian = (self.driver.diffusion * scale.values) ** 2 * dt
         if table is not None:
+            if shape := self.driver.shape(t):
+                table = jump_table(cast(TabulatedLaw, self.driver.law)._with(shape))
             self.jumps = StepJumps(table, self.driver.activity(t) * dt, scale, self.driver.tilted)
 
     def law(self, tilted: bool, risk_neutral: bool) -> tuple[Moments, Array, Array]:

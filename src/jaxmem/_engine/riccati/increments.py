@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxmem._engine.driver import Size
 from jaxmem._engine.riccati.quadrature import Mesh
 from jaxmem._engine.riccati.transform import Transform
 from jaxmem._engine.tilt import JumpCumulant
@@ -20,13 +21,13 @@ Loading = Array
 class Nodes(NamedTuple):
     """The driver at each node, under the measure whose numeraire is a bond.
 
-    All but `scale` and `offset` are multiplied by the node's weight in time.
+    All but `size` and `offset` are multiplied by the node's weight in time.
     """
 
     length: Array
     brownian: Array  # the variance of the Brownian part
     activity: Array
-    scale: Array
+    size: Size
     offset: Array  # the bond's loading on Z, which tilts the jumps
     base: Array  # the jumps' cumulant at `offset`, not weighted
     mean: Array  # its slope there, not weighted
@@ -51,7 +52,7 @@ class Nodes(NamedTuple):
         """Each node's share of the cumulant of its centred jumps at w."""
         if jumps is None:
             return jnp.zeros_like(w)
-        return self.activity * (jumps(w + self.offset, self.scale) - self.base - w * self.mean)
+        return self.activity * (jumps(w + self.offset, self.size) - self.base - w * self.mean)
 
     def convexity(self, jumps: JumpCumulant | None, loading: Loading) -> Array:
         """Each node's share of log E[exp X] for the centred log price X."""
@@ -64,11 +65,11 @@ def nodes_on(transform: Transform, mesh: Mesh, bond_shock: Array) -> Nodes:
     driver, times, length = transform.system.driver, mesh.times.ravel(), mesh.weights.ravel()
     zero = jnp.zeros_like(times)
     offset = bond_shock.ravel() if transform.system.random_rate else zero
-    scale, activity = driver.scale(times) + zero, length * driver.activity(times)
-    common = (length, length * driver.variance(times), activity, scale, offset)
+    size, activity = driver.size(times), length * driver.activity(times)
+    common = (length, length * driver.variance(times), activity, size, offset)
     if transform.jumps is None:
         return Nodes(*common, zero, zero, zero, zero)
-    base, near, far = transform.jumps(offset + 1j * np.array([[0], [_NEAR], [_FAR]]), scale)
+    base, near, far = transform.jumps(offset + 1j * np.array([[0], [_NEAR], [_FAR]]), size)
     second = 2 * (base - near).real / _NEAR**2
     fourth = 24 * ((far - base).real + second * _FAR**2 / 2) / _FAR**4
     return Nodes(*common, base.real, near.imag / _NEAR, activity * second, activity * fourth)

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxmem._engine.driver import Size
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.riccati.loadings import solve_riccati
 from jaxmem._engine.riccati.quadrature import Mesh, integral, time_mesh
@@ -104,9 +105,9 @@ class Transform:
         total = 0.5 * driver.variance(times) * w * (w - driver.risk_neutral)
         if self.jumps is None:
             return total
-        scale = driver.scale(times)
-        at = self.jumps(jnp.stack([w, jnp.zeros_like(w), jnp.ones_like(w)]), scale).real
-        slope = at[2] - at[1] if driver.risk_neutral else self.jumps.slope(0 * w, scale).real
+        size = driver.size(times)
+        at = self.jumps(jnp.stack([w, jnp.zeros_like(w), jnp.ones_like(w)]), size).real
+        slope = at[2] - at[1] if driver.risk_neutral else self.jumps.slope(0 * w, size).real
         return total + driver.activity(times) * (at[0] - at[1] - w * slope)
 
     def growth(self, times: Array, loading: Array) -> Array:
@@ -116,7 +117,7 @@ class Transform:
     def _jump_checks(self, mesh: Mesh, shock: Array, jumps: JumpCumulant) -> tuple[Array, Array]:
         """The error from the tilt's rule, and whether every loading has a finite cumulant."""
         driver = self.system.driver
-        scale, shock = driver.scale(mesh.times), lax.stop_gradient(shock)
+        (scale, shape), shock = driver.size(mesh.times), lax.stop_gradient(shock)
         # The mesh has no node at its ends, where the loading is often largest.
         ends = 1.25 * shock[:, (0, -1)] - 0.25 * shock[:, (1, -2)]
         low = jnp.minimum(ends.min(1, keepdims=True), shock).clip(max=0)
@@ -126,7 +127,8 @@ class Transform:
         def within(bounds: tuple[Array, Array]) -> Array:
             return (idle | ((bounds[0] < low) & (high < bounds[1]))).all()
 
-        probes = jumps.error(jnp.stack([low.min(), high.max()]), scale.max()).sum()
+        largest = Size(scale.max(), jax.tree.map(jnp.mean, shape))
+        probes = jumps.error(jnp.stack([low.min(), high.max()]), largest).sum()
         error = probes * (mesh.weights * driver.activity(mesh.times) * (high - low)).sum()
         usable = within(jumps.usable_range(scale))
         return jnp.where(usable, error, jnp.inf), within(jumps.finite_range(scale))

@@ -10,12 +10,13 @@ from jaxmem._models.base import AbstractModel
 from jaxmem._models.carma import CarmaModel
 from jaxmem._models.kernels.base import Kernel
 from jaxmem._models.model import Model
+from jaxmem._models.parameters.coefficients import is_timed
 
 FORMAT = 2
 MODELS: dict[str, type[AbstractModel]] = {"memory": Model, "carma": CarmaModel}
 MEMORY_STATE = "memory_state"
 RATE = "rate.initial"
-_NO_KEYS = ("extras", "weekday")
+_NO_KEYS = ("extras", "weekday", "evidence")
 
 
 def newer_keys(model: AbstractModel) -> list[str]:
@@ -24,6 +25,7 @@ def newer_keys(model: AbstractModel) -> list[str]:
     used = {
         "[factors]": getattr(model, "factors", None) is not None,
         "season.week": model.season.week.size > 0,
+        "steps in jumps.p_up": is_timed(getattr(getattr(model, "jumps", None), "p_up", None)),
         "kernel.priced": kernel is not None and kernel.priced is not None,
         "the fractional kernel": kernel is not None and kernel.type == "fractional",
     }

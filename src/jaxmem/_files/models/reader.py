@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxmem._errors import InputError
 from jaxmem._files.messages import quoted, suggestion
+from jaxmem._files.models.evidence import read_evidence
 from jaxmem._files.models.format import (
     FORMAT,
     MEMORY_STATE,
@@ -29,6 +30,7 @@ from jaxmem._models.base import AbstractModel
 from jaxmem._models.catalogue import extra_tables, named_types
 from jaxmem._models.model import Model
 from jaxmem._models.parameters.coefficients import Steps
+from jaxmem._models.parameters.table import replaced
 
 MAX_MODEL_BYTES = 10 * MEGABYTE
 
@@ -58,7 +60,7 @@ def load_model(path: PathLike) -> AbstractModel:
     name = Path(path).name
     text, _ = decode(read_bytes(path, MAX_MODEL_BYTES), name)  # Only comments need more than ASCII.
     try:
-        return _model(_document(text))
+        return replaced(_model(_document(text)), evidence=read_evidence(text, name))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 

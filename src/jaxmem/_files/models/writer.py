@@ -9,6 +9,7 @@ import numpy as np
 import tomli_w
 
 from jaxmem._errors import InputError
+from jaxmem._files.models.evidence import evidence_text
 from jaxmem._files.models.format import (
     FORMAT,
     MEMORY_STATE,
@@ -67,7 +68,8 @@ def model_text(model: AbstractModel) -> str:
     state = document.pop(MEMORY_STATE, None)
     if state is not None and kernel is not None:
         document[MEMORY_STATE] = {"values": state, "decays": decay_rates(kernel).tolist()}
-    return re.sub(r"\[\n([^\[\]]*),\n *\]", _compact_list, tomli_w.dumps(document))
+    text = re.sub(r"\[\n([^\[\]]*),\n *\]", _compact_list, tomli_w.dumps(document))
+    return evidence_text(model.evidence) + text
 
 
 def _compact_list(match: re.Match[str]) -> str:

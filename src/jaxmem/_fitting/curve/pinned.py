@@ -20,6 +20,7 @@ from jaxmem._fitting.objective import (
     Setup,
     Values,
 )
+from jaxmem._fitting.optimise.least_squares import rmse
 from jaxmem._fitting.quotes.rows import rows_of, stacked
 from jaxmem._market.quotes import CurveQuotes, DeliveryQuotes, years
 from jaxmem._models.base import AbstractModel
@@ -34,15 +35,17 @@ class PinObjective(Objective):
     prices: Any
     rows: Host
     listed: Host  # which rows no other objective reports
+    is_alone: bool  # whether these are all the prices
 
     def setup(self, request: Request) -> Setup:
-        assert request.start is not None
-        return Setup((request.start,), ())
+        return Setup((), ())
 
     def score(self, model: AbstractModel, nuisance: Values) -> Score:
         return Score(jnp.zeros(()))
 
     def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
+        if model.curve is not None:  # options have pinned it, to these and their own futures
+            return model
         rows = self.rows.value
         times, which = np.unique(years(rows["date"], rows["expiry"]), return_inverse=True)
         members = which == np.arange(times.size)[:, None]
@@ -66,7 +69,8 @@ class PinObjective(Objective):
         rows = rows | {"model_price": prices, "residual": residual}
         listed = {name: column[self.listed.value] for name, column in rows.items()}
         note = "The model is pinned to the last date's curve."
-        return Findings(model, {}, listed, notes=(note,), warnings=told)
+        metrics = {"rmse_log_price": rmse(residual)} if self.is_alone else {}
+        return Findings(model, metrics, listed, notes=(note,), warnings=told)
 
     def market(self) -> Columns:
         if "delivery_start" in self.rows.value:
@@ -80,7 +84,9 @@ class PinObjective(Objective):
         return replace(self, prices=prices)
 
 
-def pin_objective(quotes: Sequence[CurveQuotes | DeliveryQuotes], listed: np.ndarray) -> Objective:
+def pin_objective(
+    quotes: Sequence[CurveQuotes | DeliveryQuotes], listed: np.ndarray, *, is_alone: bool
+) -> Objective:
     """The objective for quotes of one date."""
     rows = stacked([rows_of(each) for each in quotes])
-    return PinObjective(rows["price"], Host(rows), Host(listed))
+    return PinObjective(rows["price"], Host(rows), Host(listed), is_alone)

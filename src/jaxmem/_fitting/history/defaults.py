@@ -114,8 +114,13 @@ def _of_week(model: AbstractModel, panel: Panel) -> list[str]:
     return [f"season.week[{day}]" for day in free_weekdays(panel) if model.season.week.size]
 
 
-def form_setup(model: Model, panel: Panel, has_curves: bool, *, is_new: bool) -> Setup:
-    """For a model of the kind that a history chooses. One that `is_new` has no risk premium."""
+def form_setup(
+    model: Model, panel: Panel, has_curves: bool, *, is_new: bool, drifts: bool = False
+) -> Setup:
+    """For a model of the kind that a history chooses. One that `is_new` has no risk premium.
+
+    If ξ `drifts`, its drift under Q is free although it has memory.
+    """
     values, factors = model.parameters(), model.factors
     free = ["noise.diffusion", *_of_factors(model, has_curves)]
     free += [name for name in ("season.cos", "season.sin") if name in values]
@@ -124,6 +129,7 @@ def form_setup(model: Model, panel: Panel, has_curves: bool, *, is_new: bool) ->
     kernel = [name for name in with_roles(model, "memory") if name.startswith("kernel.")]
     if model.kernel and any(np.any(values[f"kernel.{key}"]) for key in model.kernel.strengths):
         free += kernel + ["season.level"] * (factors is None or bool(factors.reversion.all()))
+        free += ["premium.initial"] * drifts
     elif has_curves:
         free.append("premium.initial")
     limits = {"factors.reversion": (0.01, 365.0), "kernel.alpha": ALPHAS}

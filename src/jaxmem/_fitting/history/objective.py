@@ -1,7 +1,7 @@
 """A history as an objective for the optimiser."""
 
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import ClassVar, NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -63,6 +63,8 @@ class Terms(NamedTuple):
 
 class HistoryObjective(Objective):
     """Minus the log-likelihood of the `counted` dates of a history; see `likelihood.run`."""
+
+    is_squares: ClassVar[bool] = False
 
     panel: Panel
     places: tuple[Indices, Indices]  # of each quote in the panel

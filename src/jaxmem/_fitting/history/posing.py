@@ -69,18 +69,15 @@ def _trial(
 
 def _chosen(
     records: Records, source: Source, request: Request, effort: Effort
-) -> tuple[Choice, Model, dict[str, float]]:
-    """The choice, its start, and the standard errors of what it has estimated for good."""
+) -> tuple[Choice, Model, dict[str, float], bool]:
+    """The choice, its start, and the standard errors of what is final, and whether ξ drifts."""
     shift, given = request.shift or 0.0, _given(request)
     if source.has_curves:
         report = functools.partial(effort.progress, "Choosing the form")
-        choice, model, errors = choose_for_curves(records, shift, given, report)
+        choice, model, errors, drifts = choose_for_curves(records, shift, given, report)
         rates = {f"factors.reversion[{i}]": error for i, error in enumerate(errors) if error > 0}
-        return (
-            choice,
-            model.replace({"premium.initial": model.premium.initial - request.rate}),
-            rates,
-        )
+        model = model.replace({"premium.initial": model.premium.initial - request.rate})
+        return choice, model, rates, drifts
     # The nearest quote of each date stands for it.
     order = np.lexsort((records.delivery[:, 0], records.day))
     days, first = np.unique(records.day[order], return_index=True)
@@ -88,7 +85,7 @@ def _chosen(
     objective = objective_of(panel, places, source, moving_premium=False)
     objective = dataclasses.replace(objective, counted=1.0 * earlier_dates(days.size))
     trials = functools.partial(_trial, objective, request, effort)
-    return *choose_for_spot(panel, days.astype("datetime64[D]"), shift, given, trials), {}
+    return *choose_for_spot(panel, days.astype("datetime64[D]"), shift, given, trials), {}, False
 
 
 def history_objective(
@@ -105,8 +102,8 @@ def history_objective(
     source = Source(listed, has_curves, found.persistence, Setup((), ()))
     is_long = (curves if has_curves else panel.times.size) >= LEAST_DATES
     if is_long and chooses_form(request):
-        choice, model, estimated = _chosen(records, source, request, effort)
-        setup = form_setup(model, panel, bool(curves), is_new=True)
+        choice, model, estimated, drifts = _chosen(records, source, request, effort)
+        setup = form_setup(model, panel, bool(curves), is_new=True, drifts=drifts)
         held = ["kernel.alpha"] * (model.kernel is not None and not choice.form.memory)
         setup = dataclasses.replace(setup, fixed=(*held, *estimated), std_errors=estimated)
     elif request.form:

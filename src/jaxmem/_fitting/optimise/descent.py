@@ -8,7 +8,6 @@ squares, and a damped Newton step for any other likelihood; the later ones need 
 The loop stays on the host, so that the loss is compiled once and not again inside each solver.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -20,7 +19,7 @@ from jaxmem._fitting.optimise.loss import Loss, Point
 # Losses are log-likelihoods: 0.5 is the cost of moving one standard error from the minimum.
 _EXACT = 1e-9  # a predicted gain that is not worth a step
 _SETTLED = 1e-6  # a predicted gain that is not worth a round
-_STALLED = 0.02  # a round that gains less, with little more predicted, ends the search
+STALLED = 0.02  # a round that gains less, with little more predicted, ends the search
 _PATIENCE = 3  # stalled rounds before a search counts as stuck
 _LONGEST_STEP = 2.0
 
@@ -41,7 +40,7 @@ class Descent(NamedTuple):
     curvature: np.ndarray | None = None  # as last measured
 
 
-def _whitening(curvature: np.ndarray, gradient: np.ndarray, radius: float) -> np.ndarray:
+def whitening(curvature: np.ndarray, gradient: np.ndarray, radius: float) -> np.ndarray:
     """W such that W Wᵀ is the inverse curvature, damped until Newton's step is within `radius`."""
     values, vectors = np.linalg.eigh(curvature)
     values, along = np.abs(values), gradient @ vectors
@@ -95,7 +94,7 @@ def _round(loss: Loss, point: Point, whitening: np.ndarray, most: int) -> tuple[
 
 def _promise(point: Point, curvature: np.ndarray) -> float:
     """The gain that a damped Newton step predicts."""
-    return 0.5 * np.sum((point.gradient @ _whitening(curvature, point.gradient, 0.5)) ** 2)
+    return 0.5 * np.sum((point.gradient @ whitening(curvature, point.gradient, 0.5)) ** 2)
 
 
 def descend(loss: Loss, state: Descent, max_steps: int, rounds: float = np.inf) -> Descent:
@@ -111,25 +110,14 @@ def descend(loss: Loss, state: Descent, max_steps: int, rounds: float = np.inf) 
             bending = loss.coordinates.bending(point.x, point.slopes)
             curvature = loss.curvature(point) + np.diag(bending)
         promise, state = _promise(point, curvature), state._replace(curvature=curvature)
-        if promise < _SETTLED or (state.stalls and promise < 25 * _STALLED):
+        if promise < _SETTLED or (state.stalls and promise < 25 * STALLED):
             return state._replace(converged=True)
         if state.steps >= max_steps or state.stalls >= _PATIENCE:
             return state._replace(stuck=state.stalls >= _PATIENCE)
         most = min(max(12, point.x.size), max_steps - state.steps)
-        whitening = _whitening(curvature, point.gradient, state.radius)
-        new, steps, first = _round(loss, point, whitening, most)
+        root = whitening(curvature, point.gradient, state.radius)
+        new, steps, first = _round(loss, point, root, most)
         radius = float(np.clip(3 * first, state.radius / 8, 1.0))
-        stalls = state.stalls + 1 if point.loss - new.loss < _STALLED else 0
+        stalls = state.stalls + 1 if point.loss - new.loss < STALLED else 0
         state = Descent(new, False, False, state.steps + steps, radius, stalls, curvature)
     return state
-
-
-def minimise(loss: Loss, starts: Sequence[Descent], max_steps: int, rounds: float) -> Descent:
-    """The best of the searches from these starts; a later one must be clearly better to win.
-
-    Each search gets this many `rounds`, and only the best goes on.
-    """
-    states = [descend(loss, start, max_steps, rounds) for start in starts]
-    least = min(state.point.loss for state in states)
-    near = [state for state in states if state.point.loss <= least + _STALLED]
-    return descend(loss, next((state for state in near if state.converged), near[0]), max_steps)

@@ -1,28 +1,33 @@
 """Least squares as a likelihood, and padding data to sizes that share a compiled program."""
 
-import jax.numpy as jnp
+from typing import Any
+
 import numpy as np
-from jax import Array
 
 from jaxmem._fitting.objective import Score
+from jaxmem._numerics.arrays import array_module
 
 _LEAST_ERROR = 1e-6  # keeps the loss finite when a model fits exactly
 _OUTLIER = 0.01  # the robust loss turns from square to linear here: 1%, or 1 volatility point
 
 
-def least_squares(residuals: Array, weights: Array, robust: Array) -> Score:
+def least_squares(residuals: Any, weights: Any, robust: Any, worth: Any = 1.0) -> Score:
     """(n / 2) log(Σ w r² / n): the loss for n independent normal errors r, at their best variance.
 
     If `robust` is 1, each s = w r² counts as 2 s / (1 + √(1 + s / δ²)), the pseudo-Huber loss.
     An error's variance is inversely proportional to its weight; a weight of 0 marks padding.
+    Errors that are not independent are each `worth` less than 1.
     """
-    count = jnp.count_nonzero(weights)
-    residuals = jnp.where(weights > 0, residuals, 0)
+    xp = array_module((residuals, weights, robust, worth))
+    count = xp.count_nonzero(weights)
+    residuals = xp.where(weights > 0, residuals, 0)
     weights = weights * count / weights.sum()
     squares = weights * residuals**2
-    root = jnp.sqrt(1 + robust * squares / _OUTLIER**2)
+    root = xp.sqrt(1 + robust * squares / _OUTLIER**2)
     variance = (2 * squares / (1 + root)).sum() / count + _LEAST_ERROR**2
-    return Score(0.5 * count * jnp.log(variance), residuals, weights / (root * variance))
+    return Score(
+        0.5 * worth * count * xp.log(variance), residuals, worth * weights / (root * variance)
+    )
 
 
 def padded(values: np.ndarray, least: int = 64, fill: float | None = None) -> np.ndarray:

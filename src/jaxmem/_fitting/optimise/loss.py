@@ -7,7 +7,7 @@ comes from differences of its outputs. Autodiff would need a second program, whi
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -19,9 +19,10 @@ from jaxmem._fitting.objective import Objective, Score, without_hosts
 from jaxmem._fitting.parameters.coordinates import Coordinates
 from jaxmem._fitting.parameters.vector import Layout
 from jaxmem._models.base import AbstractModel
+from jaxmem._models.parameters.coefficients import with_shared_knots
 from jaxmem._models.parameters.table import Methods, methods_of
 
-Program = Callable[[np.ndarray], tuple[Array, Score]]  # from a vector to the gradient and the score
+Program = Callable[[np.ndarray], tuple[Any, Score]]  # from a vector to the gradient and the score
 
 _STEP = 1e-5
 
@@ -46,7 +47,9 @@ def _scored(
 
 def program_for(objective: Objective, template: AbstractModel, layout: Layout) -> Program:
     """One objective's program, with its data on the device."""
-    arrays, rest = eqx.partition((without_hosts(objective), template.undated()), eqx.is_array)
+    arrays, rest = eqx.partition(
+        (without_hosts(objective), with_shared_knots(template.undated())), eqx.is_array
+    )
     placed = eqx.combine(jax.device_put(arrays), rest)
     return functools.partial(_scored, *placed, layout, methods_of(template))
 

@@ -9,10 +9,12 @@ import numpy as np
 import optax
 
 from jaxmem._errors import InputError
-from jaxmem._fitting.objective import Objective, Setup
+from jaxmem._fitting.objective import Objective, Prior, Setup
 from jaxmem._fitting.optimise.custom import follow
-from jaxmem._fitting.optimise.descent import Descent, minimise
+from jaxmem._fitting.optimise.descent import STALLED, Descent, descend
+from jaxmem._fitting.optimise.gauss_newton import Differenced, SquaresLoss, gauss_newton
 from jaxmem._fitting.optimise.loss import Loss, Point, program_for
+from jaxmem._fitting.optimise.priors import Priors
 from jaxmem._fitting.parameters.coordinates import Coordinates
 from jaxmem._fitting.parameters.defaults import with_roles
 from jaxmem._fitting.parameters.names import expand, with_parameters, with_tables
@@ -50,14 +52,25 @@ class Problem:
     free: tuple[str, ...]
     domains: Mapping[str, Domain]
     limits: Mapping[str, tuple[float, float]]
+    priors: tuple[Prior, ...] = ()
 
-    def loss(self) -> Loss:
-        """The loss in coordinates, with entries that are not free as in the first start."""
+    def loss(self, *, exact: bool = False) -> Loss:
+        """The loss in coordinates, with entries that are not free as in the first start.
+
+        It is a `SquaresLoss` if an objective has a quick way, unless `exact` asks for gradients.
+        """
         links = {name: link for t in self.template.tables() for name, link in t.links().items()}
         ranges = (self.domains, self.limits, links)
         coordinates = Coordinates(self.layout.entries(), self.starts[0], self.free, *ranges)
         programs = [program_for(each, self.template, self.layout) for each in self.objectives]
-        return Loss(programs, coordinates)
+        priors = [Priors(self.priors, self.layout)] * bool(self.priors)
+        if not exact and all(each.is_squares for each in self.objectives):
+            start = self.layout.build(self.template, self.starts[0])[0]
+            quick = [each.squares(start, self.layout, self.free) for each in self.objectives]
+            if any(quick):
+                parts = (x or Differenced(y) for x, y in zip(quick, programs, strict=True))
+                return SquaresLoss([*parts, *priors], coordinates)
+        return Loss([*programs, *priors], coordinates)
 
     def refined(self) -> "Problem | None":
         """The problem on finer grids, if any objective has one."""
@@ -113,7 +126,9 @@ def pose(
     chosen = {*expand([*free, *setup.nuisance], entries, domains)} - models[0].structural()
     chosen -= {*expand([*fix, *setup.fixed], entries, domains)}
     moving = tuple(entry for entry in entries if entry in chosen)
-    return Problem(tuple(objectives), models[0], layout, (*starts,), moving, domains, setup.limits)
+    priors = tuple(each for each in setup.priors if {*each.names} & {*map(parameter_of, moving)})
+    parts = (models[0], layout, (*starts,), moving, domains, setup.limits, priors)
+    return Problem(tuple(objectives), *parts)
 
 
 class Solution(NamedTuple):
@@ -133,6 +148,19 @@ class Solution(NamedTuple):
         return self.problem.layout.build(self.problem.template, self.vector)
 
 
+def minimise(loss: Loss, starts: Sequence[Descent], max_steps: int, rounds: float) -> Descent:
+    """The best of the searches from these starts; a later one must be clearly better to win.
+
+    Each search gets this many `rounds`, and only the best goes on.
+    """
+    method: Any = gauss_newton if isinstance(loss, SquaresLoss) else descend
+    states = [method(loss, start, max_steps, rounds) for start in starts] if starts[1:] else starts
+    least = min(state.point.loss for state in states)
+    near = [state for state in states if state.point.loss <= least + STALLED]
+    best = next((state for state in near if state.converged), near[0])
+    return method(loss, best, max_steps, np.inf)
+
+
 def search(
     problem: Problem, effort: Effort, task: str = "Fitting", curvature: np.ndarray | None = None
 ) -> Solution:
@@ -149,7 +177,10 @@ def search(
     loss.report = functools.partial(effort.progress, task)
     if points := [point for point in map(loss, xs[:count]) if point.loss < np.inf]:
         if effort.optimizer is not None:
-            points = [follow(effort.optimizer, loss, point, effort.max_steps) for point in points]
+            exact = problem.loss(exact=True)
+            exact.report = loss.report
+            ends = (follow(effort.optimizer, exact, exact(x.x), effort.max_steps) for x in points)
+            points = [loss(end.x) for end in ends]
         starts = [Descent(point, curvature=curvature) for point in points]
         descent = minimise(loss, starts, effort.max_steps, rounds=np.inf if cheap else 1)
         return Solution(problem, loss, descent)
@@ -178,7 +209,8 @@ def assess(solution: Solution, effort: Effort) -> tuple[Solution, Uncertainty]:
 
     folds = coordinates.folds(point.x)
     point = tidied(point, coordinates.near_bound(point.x), folds)
-    found = uncertainty(loss, point)
+    priors = Priors(problem.priors, problem.layout) if problem.priors else None
+    found = uncertainty(loss, point, priors)
     point = tidied(point, found.idle, coordinates.of(problem.starts[0]))
     point = tidied(point, found.at_bound, folds)
     return Solution(problem, loss, descent._replace(point=point)), found

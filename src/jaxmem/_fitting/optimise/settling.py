@@ -28,7 +28,7 @@ def _renewed(problem: Problem, vector: np.ndarray) -> Problem | None:
     model, scores = problem.layout.build(problem.template, vector)[0], problem.loss().scores(vector)
     if not all(np.isfinite(score.loss) for _, score in scores):
         return None
-    pairs = list(zip(problem.objectives, scores, strict=True))
+    pairs = list(zip(problem.objectives, scores, strict=False))  # priors come last
     renewed = [each.renewed(score, model) for each, (_, score) in pairs]
     objectives = tuple(new or old for new, (old, _) in zip(renewed, pairs, strict=True))
     return replace(problem, objectives=objectives) if any(renewed) else None

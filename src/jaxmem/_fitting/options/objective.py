@@ -22,25 +22,30 @@ from jaxmem._fitting.objective import (
     Request,
     Score,
     Setup,
+    Squares,
     Values,
 )
 from jaxmem._fitting.optimise.least_squares import least_squares, padded, rmse
+from jaxmem._fitting.options.quick import QuickVolatilities, Surface
 from jaxmem._fitting.options.screen import (
     LEAST_PRICE,
     black_volatility,
     parity_warnings,
     quoted_volatility,
     screen,
+    series_of,
     with_premiums,
 )
-from jaxmem._fitting.options.start import Term, option_setup, term_structure
-from jaxmem._fitting.parameters.defaults import with_roles
+from jaxmem._fitting.options.start import option_setup
+from jaxmem._fitting.options.term import Term, term_structure
+from jaxmem._fitting.parameters.vector import Layout
 from jaxmem._fitting.quotes.rows import rows_of, set_aside, stacked
 from jaxmem._fitting.uncertainty.identification import kernel_outside_prices
 from jaxmem._market.quotes import CurveQuotes, OptionQuotes, weights_of, years
 from jaxmem._methods.method import Method
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.parameters.table import Role
+from jaxmem._models.evidence import Evidence
+from jaxmem._models.parameters.table import Role, replaced
 from jaxmem._models.tables.curve import Curve
 from jaxmem._numerics.arrays import array_module
 from jaxmem._pricing.batches.grouping import Tile, arrange
@@ -52,8 +57,7 @@ from jaxmem._pricing.risk.implied import implied_volatility
 _GRIDS = (FAST._replace(order=10), FINE, ROBUST)
 _WIDTH = 128
 _SPREAD = 0.005  # a quote whose bid and ask are this far from their middle counts half
-# A weak prior keeps a multiplier's steps that the quotes barely reach near their neighbours.
-_STEP_RATIO = 1.0  # the typical change in their logarithm from one step to the next
+_LEAST_WORTH, _WORTH_A_SERIES = 30, 4  # in independent quotes, however alike their errors are
 
 
 class Book(eqx.Module):
@@ -75,6 +79,8 @@ class Source(NamedTuple):
     term: Term
     set_aside: Columns
     warnings: tuple[str, ...]
+    volatility: np.ndarray
+    surface: Surface | None  # None if the search needs the pricing engine itself
 
 
 def futures_of(quotes: OptionQuotes) -> CurveQuotes:
@@ -131,9 +137,16 @@ class OptionObjective(Objective):
     is_call: Any
     weights: Any
     robust: Any
+    worth: Any  # of one quote, against one whose error is independent of its neighbours'
+    correction: Any  # the engine's residuals less the quick ones
     pins: Host
     source: Host
     resolution: Resolution = eqx.field(static=True, default=_GRIDS[0])
+
+    @property
+    def term(self) -> Term:
+        """The series of the fitted quotes."""
+        return self.source.value.term
 
     def setup(self, request: Request) -> Setup:
         source: Source = self.source.value
@@ -169,15 +182,30 @@ class OptionObjective(Objective):
             strict=False,
         ).value
         market = jnp.where(self.by_volatility, self.quoted, market)
-        loss, residuals, weights, *_ = least_squares(own - market, self.weights, self.robust)
-        stepped = [
-            v for name in with_roles(model, "multiplier") if (v := model.parameters()[name]).ndim
-        ]
-        changes = [jnp.diff(jnp.log(values + 1e-6)) / _STEP_RATIO for values in stepped]
-        loss += sum(0.5 * each @ each for each in changes)
-        residuals = jnp.concatenate([residuals, *changes])
-        weights = jnp.concatenate([weights, *map(jnp.ones_like, changes)])
-        return Score(loss + jnp.where(usable, 0, jnp.inf), residuals, weights)
+        score = least_squares(own - market, self.weights, self.robust, self.worth)
+        return score._replace(loss=score.loss + jnp.where(usable, 0, jnp.inf))
+
+    def squares(self, start: AbstractModel, layout: Layout, free: Sequence[str]) -> Squares | None:
+        source: Source = self.source.value
+        if source.surface is None:
+            return None
+        count = len(source.quotes)
+
+        def scored(volatility: np.ndarray) -> Score:
+            residuals = volatility - source.volatility + self.correction[:count]
+            return least_squares(residuals, self.weights[:count], self.robust, self.worth)
+
+        return QuickVolatilities(source.surface, start, layout, free, scored)
+
+    def renewed(self, score: Score, model: AbstractModel) -> Objective:
+        source: Source = self.source.value
+        residuals, correction = np.asarray(score.residuals), self.correction
+        residuals = residuals[: len(source.quotes)]
+        if source.surface is not None:
+            gap = self.finish(model, {}).residuals["residual"] - residuals
+            correction = correction + padded(np.nan_to_num(gap))
+        worth = _worth(source.quotes, residuals)
+        return dataclasses.replace(self, worth=np.asarray(worth), correction=correction)
 
     def ready(self, model: AbstractModel, nuisance: Values) -> AbstractModel:
         return pin(model, self.pins.value)
@@ -185,6 +213,7 @@ class OptionObjective(Objective):
     def finish(self, model: AbstractModel, nuisance: Values) -> Findings:
         source: Source = self.source.value
         quotes, model = source.quotes, self.ready(model, nuisance)
+        model = replaced(model, evidence=Evidence())
         value, forward, discount = found = np.empty((3, len(quotes)))
         for chosen in _styles(quotes):
             each = evaluate(model, _contract(quotes.select(chosen), _has_interest(model)))
@@ -214,6 +243,8 @@ class OptionObjective(Objective):
         return kernel_outside_prices(name, model)
 
     def refined(self) -> Objective | None:
+        if (source := self.source.value).surface is not None:
+            return dataclasses.replace(self, source=Host(source._replace(surface=None)))
         finer = _GRIDS[_GRIDS.index(self.resolution) + 1 :]
         return dataclasses.replace(self, resolution=finer[0]) if finer else None
 
@@ -233,6 +264,17 @@ class OptionObjective(Objective):
             futures=self.futures + (prices[count:] - futures.price)[which],
             pins=Host(Curve(years(futures.date, futures.expiry), prices[count:])),
         )
+
+
+def _worth(quotes: OptionQuotes, residuals: np.ndarray) -> float:
+    """(1 - φ) / (1 + φ), for the correlation φ between the errors of neighbouring strikes."""
+    series = series_of(quotes)
+    order = np.lexsort((quotes.strike, series))
+    is_pair, errors = np.diff(series[order]) == 0, residuals[order]
+    first, second = errors[:-1][is_pair], errors[1:][is_pair]
+    worth = ((first - second) ** 2).sum() / (((first + second) ** 2).sum() + 1e-300)
+    least = max(_LEAST_WORTH, _WORTH_A_SERIES * (series.max() + 1)) / len(quotes)
+    return min(max(round(float(worth), 2), least), 1.0)
 
 
 def _weights(quotes: OptionQuotes, discount: np.ndarray, shift: float) -> np.ndarray:
@@ -280,8 +322,14 @@ def option_objective(
     aside, warnings = set_aside(quotes, reasons), parity_warnings(quotes, discount, shift)
     quotes = quotes.select(kept)
     term = term_structure(quotes, volatility[kept], shift)
-    early = request.rate != 0 or any(name.startswith("rate.") for name in request.free or ())
+    moving_rate = any(name.startswith("rate.") for name in request.free or ())
+    early = request.rate != 0 or moving_rate
     early |= request.start is not None and _has_interest(request.start)
+    log_strike = np.log((quotes.strike + shift) / (quotes.underlying_price + shift))
+    keys, deviation = np.column_stack(term[:2]), term.volatility * np.sqrt(term.expiry)
+    surface = Surface(keys, deviation, series_of(quotes), log_strike)
+    if moving_rate or (request.start is not None and request.start.rate.shock is not None):
+        surface = None
     priced = np.isnan(quoted := quoted_volatility(quotes))
     return OptionObjective(
         books=tuple(_book(quotes, chosen, early) for chosen in _styles(quotes)),
@@ -293,6 +341,8 @@ def option_objective(
         is_call=padded(quotes.is_call),
         weights=padded(_weights(quotes, discount[kept], shift), fill=0.0),
         robust=np.asarray(float(robust)),
+        worth=np.ones(()),
+        correction=padded(np.zeros(len(quotes))),
         pins=Host(Curve(years(futures.date, futures.expiry), futures.price)),
-        source=Host(Source(quotes, futures, term, aside, warnings)),
+        source=Host(Source(quotes, futures, term, aside, warnings, volatility[kept], surface)),
     )

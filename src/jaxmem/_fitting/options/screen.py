@@ -13,6 +13,7 @@ from jaxmem._pricing.status import Status
 
 LEAST_PRICE = 1e-9  # of the future; a volatility from less would be rounding noise
 _TICKS = np.array([0.25, 0.125, 0.1, 0.05, 0.025, 0.01, 0.005, 0.001, 0.0005, 0.0001])
+_SIZE = 2048
 _PARITY_GAP = 0.002  # of the future; beyond this, quotes were not taken at one time
 
 
@@ -55,20 +56,28 @@ def with_premiums(quotes: OptionQuotes, discount: np.ndarray, shift: float) -> O
     )
 
 
+def _implied(price: np.ndarray, **terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Padded, so that all but the largest surfaces share a program."""
+    terms = {name: padded(np.broadcast_to(x, price.shape), _SIZE) for name, x in terms.items()}
+    found = implied_volatility(padded(price, _SIZE), **terms, strict=False)
+    return np.asarray(found.value)[: price.size], np.asarray(found.status)[: price.size]
+
+
 def black_volatility(
     quotes: OptionQuotes, prices: np.ndarray, discount: np.ndarray, shift: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The volatility at which Black's formula gives these prices for the quotes, and its status."""
-    found = implied_volatility(
-        padded(prices),
-        forward=padded(quotes.underlying_price + shift),
-        strike=padded(quotes.strike + shift),
-        expiry=padded(years(quotes.date, quotes.expiry)),
-        is_call=padded(quotes.is_call),
-        discount=padded(discount),
-        strict=False,
-    )
-    return np.asarray(found.value)[: len(quotes)], np.asarray(found.status)[: len(quotes)]
+    future, strike = quotes.underlying_price + shift, quotes.strike + shift
+    terms = {"expiry": years(quotes.date, quotes.expiry), "is_call": quotes.is_call}
+    return _implied(prices, forward=future, strike=strike, discount=discount, **terms)
+
+
+def deviation_of(k: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """σ√T for options out of the money on a future of 1, at the log strikes k."""
+    one = np.ones(())
+    return _implied(value, forward=one, strike=np.exp(k), expiry=one, is_call=k >= 0, discount=one)[
+        0
+    ]
 
 
 def _tick(prices: np.ndarray) -> float:

@@ -30,11 +30,17 @@ class Layout(NamedTuple):
         values = {**model.parameters(), **nuisance}
         return np.concatenate([np.ravel(values[name]) for name, _ in self.shapes], dtype=float)
 
-    def build(self, template: AbstractModel, vector: Any) -> tuple[AbstractModel, dict[str, Any]]:
-        """The template with the vector's values, and the nuisance parameters."""
+    def split(self, vector: Any) -> dict[str, Any]:
+        """The values by name. The vector may have leading axes."""
         values, end = {}, 0
         for name, shape in self.shapes:
-            values[name] = vector[end : (end := end + math.prod(shape))].reshape(shape)
+            part = vector[..., end : (end := end + math.prod(shape))]
+            values[name] = part.reshape((*vector.shape[:-1], *shape))
+        return values
+
+    def build(self, template: AbstractModel, vector: Any) -> tuple[AbstractModel, dict[str, Any]]:
+        """The template with the vector's values, and the nuisance parameters."""
+        values = self.split(vector)
         nuisance = {name: values.pop(name) for name in self.nuisance}
         return template.replace(values), nuisance
 

@@ -124,13 +124,14 @@ def sort_quotes(quotes: Sequence[Quotes], shift: float, drop_nonpositive: bool) 
     prices = [each for each in kept if not isinstance(each, OptionQuotes)]
     options = [each for each in kept if isinstance(each, OptionQuotes)]
     dates = np.unique(np.concatenate([each.date for each in kept]))
-    if any((each.date != dates[-1]).any() for each in options):
+    quoted = np.unique(np.concatenate([dates[:0], *(each.date for each in options)]))
+    if options and quoted[-1] != dates[-1]:
         raise InputError(
-            f"Options are fitted on one date, the last of all the quotes ({dates[-1]}), but some "
-            "are earlier. Keep one date with read_quotes(..., date=...) (--date), and no prices "
-            "after it."
+            f"The last options are of {quoted[-1]}, but prices go on to {dates[-1]}. A model is "
+            "fitted for its options' date: leave out the later prices, or give later options."
         )
-    if dates.size == 1:
+    is_history = dates.size > max(quoted.size, 1)
+    if not is_history:
         prices = [_as_futures(each) if isinstance(each, SpotQuotes) else each for each in prices]
     joined = _joined(options) if options else None
-    return Data(tuple(prices), joined, dates[-1].item(), dates.size > 1, stacked(aside))
+    return Data(tuple(prices), joined, dates[-1].item(), is_history, stacked(aside))

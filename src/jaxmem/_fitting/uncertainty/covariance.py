@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmem._fitting.optimise.loss import Loss, Point
+from jaxmem._fitting.optimise.priors import Priors
 
 # A direction is flat if its curvature is lost in the rounding of differences: relative to that of
 # its coordinates, and for least squares, whose curvature is a square, far lower.
@@ -22,6 +23,7 @@ class Uncertainty(NamedTuple):
     flat: np.ndarray
     idle: np.ndarray  # flat on its own: the loss does not depend on it at all
     partners: list[list[int]]  # for each flat entry, the others that can offset it
+    from_priors: np.ndarray  # the share of each entry that the priors set, and the quotes do not
 
 
 def _inverse(curvature: np.ndarray, rounding: float) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +37,7 @@ def _inverse(curvature: np.ndarray, rounding: float) -> tuple[np.ndarray, np.nda
     return (kept / values[~flat]) @ kept.T, np.linalg.qr(vectors[:, flat])[0]
 
 
-def uncertainty(loss: Loss, point: Point) -> Uncertainty:
+def uncertainty(loss: Loss, point: Point, priors: Priors | None) -> Uncertainty:
     """The covariance G C⁻¹ Gᵀ of the free entries, where C is the curvature in coordinates.
 
     G is the Jacobian of the entries in the coordinates (the delta method). C is inverted only on
@@ -56,12 +58,17 @@ def uncertainty(loss: Loss, point: Point) -> Uncertainty:
     covariance, projector = np.zeros((size, size)), np.zeros((size, size))
     covariance[block], projector[block] = inverse, basis @ basis.T
     flat = idle | (np.diag(projector) > _SHARE**2)
-    if squares:  # each fitted parameter uses up one residual
-        count = np.count_nonzero(point.weights)
-        spare = count - rest.size + basis.shape[1]
-        covariance *= count / spare if spare > 0 else np.nan
-    jacobian = loss.coordinates.at(point.x)[1]
-    by_date = loss.derivative(point, "parts", central=True)[:, point.parts != 0]
+    (vector, jacobian), from_priors = loss.coordinates.at(point.x), np.zeros(size)
+    count = np.count_nonzero(point.weights)
+    if priors is not None:  # the diagonal of the resolution matrix
+        slopes = jacobian.T @ priors.jacobian(vector)[loss.coordinates.places]
+        from_priors, count = np.diag(covariance @ slopes @ slopes.T), count - slopes.shape[1]
+    if squares:  # each parameter that the quotes set uses up one residual
+        spare = count - rest.size + basis.shape[1] + from_priors.sum()
+        covariance *= count / spare if spare > 1e-3 else np.nan
+    by_date = np.zeros((size, 0))
+    if point.parts.size:
+        by_date = loss.derivative(point, "parts", central=True)[:, point.parts != 0]
     influence = jacobian @ covariance @ by_date
     covariance = jacobian @ covariance @ jacobian.T
     if (blocks := min(by_date.shape[1] // _LEAST_BLOCK, _BLOCKS)) > 1:
@@ -73,4 +80,4 @@ def uncertainty(loss: Loss, point: Point) -> Uncertainty:
     covariance[flat | at_bound] = covariance[:, flat | at_bound] = np.nan
     linked = (np.abs(projector) > _SHARE**2) & flat & ~np.eye(size, dtype=bool)
     partners = [np.flatnonzero(row).tolist() for row in linked]
-    return Uncertainty(covariance, at_bound, flat, idle, partners)
+    return Uncertainty(covariance, at_bound, flat, idle, partners, from_priors.clip(0, 1))

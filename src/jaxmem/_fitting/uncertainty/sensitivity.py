@@ -26,7 +26,8 @@ def quote_sensitivities(
     solution: Solution, found: Uncertainty, value: Callable[[AbstractModel], Array]
 ) -> Columns:
     """The fitted quotes, with the derivative of `value` of the fitted model in each."""
-    problem, loss, point = solution.problem, solution.loss, solution.descent.point
+    problem, loss = solution.problem, solution.problem.loss(exact=True)
+    point = loss(solution.descent.point.x)
     tables = [each.market() for each in problem.objectives]
     quotes = [
         np.where(np.isnan(table["price"]), table.get("implied_vol", np.nan), table["price"])

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxmem._fitting.objective import Columns
 from jaxmem._fitting.optimise.search import Solution
-from jaxmem._fitting.parameters.vector import Layout
-from jaxmem._fitting.result import FILTERED, Comparison, Estimate
+from jaxmem._fitting.parameters.vector import Layout, parameter_of
+from jaxmem._fitting.result import FILTERED, FROM_PRIORS, Comparison, Estimate
 from jaxmem._fitting.uncertainty.covariance import Uncertainty
 from jaxmem._fitting.uncertainty.identification import explain
 from jaxmem._models.base import AbstractModel
@@ -37,8 +37,26 @@ def estimates_of(
             note = "The best fit lies at the end of the range that was searched."
             estimates[entry] = Estimate(value, np.nan, "at_bound", note)
         else:
-            estimates[entry] = Estimate(value, found.covariance[index, index] ** 0.5, "fitted")
+            note = FROM_PRIORS * bool(found.from_priors[index] > 0.5)
+            estimates[entry] = Estimate(
+                value, found.covariance[index, index] ** 0.5, "fitted", note
+            )
     return estimates
+
+
+def prior_notes(solution: Solution, found: Uncertainty) -> list[str]:
+    """What the priors are, and which parameters they set."""
+    if not (problem := solution.problem).priors:
+        return []
+    shares, groups = defaultdict(list), {False: [], True: []}
+    for entry, share in zip(problem.free, found.from_priors, strict=True):
+        shares[parameter_of(entry)].append(share)
+    for name, own in shares.items():
+        share = float(np.mean(own))
+        groups[share > 0.5].append(f"{name} ({max(share, 1 - share):.0%})")
+    titles = {False: "Set mostly by the quotes", True: "Set mostly by the priors"}
+    parts = [f"{titles[key]}: {', '.join(names)}." for key, names in groups.items() if names]
+    return [f"Priors: {'; '.join(each.text for each in problem.priors)}.", " ".join(parts)]
 
 
 def parameter_warnings(estimates: Mapping[str, Estimate], model: AbstractModel) -> list[str]:

@@ -108,9 +108,10 @@ def _flattened(nodes: Nodes, y: Loading, head: int, order: int) -> tuple[Nodes, 
     weights = window.length + 1e-30
     weights /= weights.sum()
     rule = np.polynomial.legendre.leggauss(order)[1] / 2
-    totals = {name: getattr(window, name).sum() * rule for name in window._fields}
-    means = {name: weights @ getattr(window, name) for name in ("scale", "offset", "base", "mean")}
-    shock = jnp.sqrt(weights @ (window.scale * late[0]) ** 2 + 1e-30) / means["scale"]
+    means = {name: getattr(window, name) for name in ("size", "offset", "base", "mean")}
+    means = jax.tree.map(lambda x: weights @ x, means)
+    totals = {name: x.sum() * rule for name, x in window._asdict().items() if name not in means}
+    shock = jnp.sqrt(weights @ (window.size.scale * late[0]) ** 2 + 1e-30) / means["size"].scale
     level = jnp.append(shock, jnp.sqrt(late[1:] ** 2 @ weights + 1e-30))
 
     def joined(x: Array, constant: Array) -> Array:

@@ -3,7 +3,7 @@
 import abc
 import contextlib
 from dataclasses import KW_ONLY
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,7 +11,8 @@ import numpy as np
 from jax import Array
 
 from jaxmem._errors import InputError
-from jaxmem._models.parameters.table import Table, Timed, parameter
+from jaxmem._models.parameters.coefficients import is_timed
+from jaxmem._models.parameters.table import Table, Timed, parameter, replaced
 
 
 class Jumps(Table):
@@ -68,11 +69,19 @@ class Jumps(Table):
             f"{type(self).__name__} cannot be simulated. Give it a `density` or an `atoms` method."
         )
 
+    def _shape(self, t: Any) -> dict[str, Array]:
+        """The law's own parameters that depend on time, at `t`. None may move the strip."""
+        own = {key: getattr(self, key) for _, key, _ in self.entries() if key != "activity"}
+        return {key: value(t) for key, value in own.items() if is_timed(value)}
+
+    def _with(self, values: dict[str, Array]) -> Self:
+        return replaced(self, **values) if values else self
+
     def computed(self) -> Any:
-        w = jnp.zeros(1, complex)
-        found = [self.exponent(w), self.strip(), self.revival(w)]
+        w, law = jnp.zeros(1, complex), self._with(self._shape(0.0))
+        found = [law.exponent(w), law.strip(), law.revival(w)]
         with contextlib.suppress(Exception):  # only simulation needs it, and will raise it again
-            found.append(self.atoms())
+            found.append(law.atoms())
         return found
 
     def atoms(self) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmem._models.laws.base import Jumps
-from jaxmem._models.parameters.table import Floats, parameter
+from jaxmem._models.parameters.table import Floats, Timed, parameter
 from jaxmem._numerics.elementary import inverse
 
 
@@ -17,7 +17,7 @@ class KouJumps(Jumps):
 
     Attributes:
         intensity: The mean number of jumps a year.
-        p_up: From 0 to 1.
+        p_up: From 0 to 1: a number, `Steps` or a function of time.
         decay_up, decay_down: Above 0. A decay of 10 is a mean jump of about 10%.
         activity, measure: Keywords that every law takes; see `Jumps`.
     """
@@ -25,7 +25,7 @@ class KouJumps(Jumps):
     type: ClassVar[str] = "kou"
 
     intensity: Floats = parameter(low=0.0, typical=2.0)
-    p_up: Floats = parameter(low=0.0, high=1.0, typical=0.5)
+    p_up: Timed = parameter(kind="timed", low=0.0, high=1.0, typical=0.5)
     decay_up: Floats = parameter(low=0.0, strict=True, typical=12.0)
     decay_down: Floats = parameter(low=0.0, strict=True, typical=12.0)
 

@@ -51,6 +51,28 @@ class Steps(eqx.Module):
         return Steps(self.times, -self.values)
 
 
+class _Repeating(Steps):
+    """Steps at the times of others in the same model, which therefore add no knots."""
+
+
+def with_shared_knots(model: Any) -> Any:
+    """The model as a program should see it: steps that jump together break its meshes once.
+
+    It must not reach the user, who might replace the steps that the others rely on.
+    """
+    if (jumps := getattr(model, "jumps", None)) is None or type(jumps.activity) is not Steps:
+        return model
+    times = jumps.activity.times
+
+    def marked(node: Any) -> Any:
+        if type(node) is not Steps or node is jumps.activity or is_traced((node.times, times)):
+            return node
+        return _Repeating(node.times, node.values) if np.array_equal(node.times, times) else node
+
+    tables = jax.tree.map(marked, (model.noise, jumps), is_leaf=is_timed)
+    return eqx.tree_at(lambda m: (m.noise, m.jumps), model, tables)
+
+
 def _called(rest: Any, arrays: Any, t: Array) -> Array:
     return jnp.asarray(eqx.combine(arrays, rest)(t), float)
 
@@ -114,9 +136,13 @@ def timed_in(tree: Any) -> list[Steps | TimeFunction]:
     return [node for node in jax.tree.leaves(tree, is_leaf=is_timed) if is_timed(node)]
 
 
+def _has_knots(node: Any) -> bool:
+    return isinstance(node, Steps) and not isinstance(node, _Repeating)
+
+
 def knots_in(tree: Any) -> Array:
     """The sorted times at which any coefficient in a pytree steps."""
-    times = [node.times for node in timed_in(tree) if isinstance(node, Steps)]
+    times = [node.times for node in timed_in(tree) if _has_knots(node)]
     return jnp.sort(jnp.concatenate(times)) if times else jnp.zeros(0)
 
 

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxmem._errors import InputError
 from jaxmem._models.dynamics import Dynamics, State
+from jaxmem._models.parameters.coefficients import Coefficient, value_at
 from jaxmem._models.parameters.table import Floats, parameter, replaced
 from jaxmem._numerics.arrays import as_floats
 
@@ -30,6 +31,8 @@ class Factors(Dynamics):
         weight: 1 if omitted. With 0 and a `cos` or `sin`, a factor moves winter against summer.
         cos, sin: The seasonal part of the weight.
         drift: Added under P, a year: the price of the factors' own Brownian risk.
+        amplified: One number: w(t) is multiplied by `season.amplitude` to this power. With 1, the
+            amplitude scales all of a future's moves, and leaves correlations as they are.
 
     Example:
         >>> factors = jm.Factors(initial=[0.1], reversion=[8.0], volatility=[[0.0, 0.5]])
@@ -48,9 +51,10 @@ class Factors(Dynamics):
     cos: Floats = parameter((), kind="vector", role="fixed")
     sin: Floats = parameter((), kind="vector", role="fixed")
     drift: Floats = parameter((), kind="vector", role="fixed")
+    amplified: Floats = parameter(None, role="fixed")
 
     def __post_init__(self) -> None:
-        given = {key: getattr(self, key) for _, key, _ in self.entries()}
+        given = {key: getattr(self, key) for _, key, of in self.entries() if of.kind != "number"}
         arrays = {key: as_floats(value, f"factors.{key}") for key, value in given.items()}
         count = next((len(x) for x in arrays.values() if x.ndim and x.size), 0)
         is_seasonal = arrays["cos"].size + arrays["sin"].size > 0
@@ -63,7 +67,7 @@ class Factors(Dynamics):
         super().check_shapes()
         if (count := self.initial.size) == 0:
             raise InputError("[factors] holds no factor. Give it a `reversion`, or leave it out.")
-        for name, key, _ in self.entries():
+        for name, key, _ in (each for each in self.entries() if each[2].kind != "number"):
             shape, wanted = (
                 getattr(self, key).shape,
                 (count, count + 1)[: 1 + (key == "volatility")],
@@ -88,6 +92,19 @@ class Factors(Dynamics):
         slopes, price = {"factor": -jnp.diag(self.reversion)}, self.weights
         price = price if self.cos.size else self.weight
         return [State("factor", self.initial, self.level, slopes, self.shock, noises, price)]
+
+    def gain(self, amplitude: Any) -> Any:
+        """What a value of `season.amplitude` multiplies the weights by."""
+        return 1.0 if self.amplified is None else amplitude**self.amplified
+
+    def under(self, amplitude: Coefficient) -> State:
+        """The equation of the factors, in a model with this `season.amplitude`."""
+        [state] = self.states()
+        if self.amplified is None:
+            return state
+        if not (callable(amplitude) or callable(state.price)):
+            return state._replace(price=self.weight * self.gain(amplitude))
+        return state._replace(price=lambda t: self.weights(t) * self.gain(value_at(amplitude, t)))
 
     def real_world(self, unpriced: Any, excess: Any) -> State:
         """What turns the equation under Q into that under P, apart from `drift`.

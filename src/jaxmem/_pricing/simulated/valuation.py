@@ -18,6 +18,7 @@ from jaxmem._errors import InputError, PricingError
 from jaxmem._methods.claims import Claim, Today
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._numerics.arrays import is_traced, on_device, require_float64
+from jaxmem._pricing.cautions import caution
 from jaxmem._pricing.price import Valuation, evaluate
 from jaxmem._pricing.simulated.monte_carlo import batch_size, over_batches
 from jaxmem._pricing.simulated.paths import Paths
@@ -71,6 +72,7 @@ def _simulated(model: AbstractModel, settings: tuple, contract: Contract) -> Val
     require_contract(contract)
     if contract.legs():
         return weighted_sum(contract, model.offset, functools.partial(_simulated, model, settings))
+    caution(model, contract)
     contract, today = jax.tree.map(np.asarray, contract), _today(model)
     valid = np.broadcast_to(valid_terms(contract, model.offset), contract._shape)
     status = np.where(valid, Status.OK, Status.INVALID_CONTRACT).astype(np.int8)

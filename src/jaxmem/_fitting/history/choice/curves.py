@@ -57,6 +57,8 @@ class _Candidates:
             elif form.memory:
                 plain = self.fitted(form._replace(memory=False))
                 found = self.curves.fit(form, self.curves.memory_start(form, plain))
+                drifting = self.curves.fit(form, found.shapes._replace(drifts=True))
+                found = min(found, drifting, key=self.cost)
             else:
                 rates = np.geomspace(*rate_range(self.curves.panel), 2 * form.factors - 1)[1::2]
                 starts = [Shapes(0.6 * rates, phase=x) for x in (0.0, 1.5)[: 1 + form.seasonal % 2]]
@@ -70,6 +72,7 @@ class _Candidates:
         """The log score plus the form's price. A level far wilder than any quote is ruled out."""
         is_tame = found.covariance[0, 0] ** 0.5 <= _WILDEST_LEVEL * self.curves.volatility
         cost = np.log(self.curves.score(found) + 1e-5) + np.dot(found.form, _PRICES)
+        cost += _PRICES.memory * found.shapes.drifts
         return float(np.nan_to_num(cost, nan=np.inf) + 100 * (not is_tame))
 
     def best(self, forms: Iterable[Form], like: Regressed | None = None) -> Regressed:
@@ -104,11 +107,11 @@ def _curves_of(records: Records, given: Mapping[str, Any]) -> tuple[Records, int
 
 def choose_for_curves(
     records: Records, shift: float, given: Mapping[str, Any], report: Callable[[float], None]
-) -> tuple[Choice, Model, Numbers]:
+) -> tuple[Choice, Model, Numbers, bool]:
     """The form that scores best on later dates and on contracts left out, and a start for it.
 
     The start is the form's regression on all the dates. Its time 0 is the last of the `records`.
-    Last come the standard errors of its factors' rates.
+    Then come the standard errors of its factors' rates, and whether ξ's drift is to be fitted.
     """
     last, (records, most) = records.day.max(), _curves_of(records, given)
     panel = arrange(records, last)[0]
@@ -148,6 +151,10 @@ def choose_for_curves(
     forms = {plain.form._replace(factors=n) for n in values("factors", (2, plain.form.factors))}
     forms = [f._replace(memory=True) for f in sorted(forms) if f.factors > 1 and f[:2] in sizes]
     remembering = candidates.best(forms) if forms else None
+    if remembering is not None and candidates.cost(remembering) < candidates.cost(plain):
+        # The plain form may have taken on a season only to mimic the memory.
+        simpler = {remembering.form, remembering.form._replace(seasonal=given.get("seasonal", 0))}
+        remembering = with_best_season(candidates.best(sorted(simpler)))
     options = [each for each in (plain, remembering) if each is not None]
     allowed = [x for x in options if x.form.memory in values("memory", (False, True))]
     chosen = min(allowed, key=candidates.cost)
@@ -179,7 +186,8 @@ def choose_for_curves(
         step = np.median(whole.gap) / DAYS_A_YEAR
         diffusion, jumps = mixture.parts(float(model.noise.diffusion), step)
         model = dataclasses.replace(model.replace({"noise.diffusion": diffusion}), jumps=jumps)
-    return choice, model, np.delete(rates_of(form, whole.errors(found)), found.shapes.remembers)
+    errors = np.delete(rates_of(form, whole.errors(found)), found.shapes.remembers)
+    return choice, model, errors, found.shapes.drifts
 
 
 def _kernel(shapes: Shapes) -> FractionalKernel:
@@ -192,7 +200,8 @@ def _model(found: Regressed, curves: Curves, shift: float) -> Model:
 
     `premium.initial` is left for the fit to lower by the short rate.
     """
-    form, shapes, slope = found.form, found.shapes, found.linear[0]
+    form, shapes, (slope, *season) = found.form, found.shapes, found.linear
+    drift = season.pop() if shapes.drifts else slope * (not form.memory)
     others = np.delete(np.arange(form.factors + form.seasonal), shapes.remembers)
     order = np.append(shapes.remembers, others)
     root = np.linalg.cholesky(found.covariance[np.ix_(order, order)])
@@ -212,8 +221,8 @@ def _model(found: Regressed, curves: Curves, shift: float) -> Model:
         np.exp(curves.level) - shift,
         kernel=_kernel(shapes) if form.memory else None,
         noise=Noise(diffusion=root[0, 0]),
-        premium=Premium(root[0, 0] ** 2 / 2 + slope * (not form.memory), reversion=0.0),
-        season=Season(curves.level, **season_values(curves.panel, form, found.linear[1:])),
+        premium=Premium(root[0, 0] ** 2 / 2 + drift, reversion=0.0),
+        season=Season(curves.level, **season_values(curves.panel, form, np.array(season))),
         factors=factors,
         shift=shift or None,
     )

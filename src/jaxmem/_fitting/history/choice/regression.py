@@ -6,7 +6,7 @@ For a date t, a delivery U and the lag τ = U - t,
     log F = slope τ + Λ(U) + Σ wₖ(U) Lₖ(τ) xₖ(t) + Σ wₖ(U) wₗ(U) Cₖₗ ∫ Lₖ Lₗ dτ / 2.
 
 State 0 is a random walk, with L = 1, and the others decay: L = exp(-rate τ). With memory, one of
-them has the fractional response H in its place, and the past of that state adds to the curve.
+them has the fractional response H in its place, and its drift and its past add to the curve.
 
 The states, the slope and Λ are linear, and are projected out (Golub and Pereyra, 1973), so the
 search is over a few rates. The covariance C comes from the states' moves alone, and reaches the
@@ -42,6 +42,7 @@ class Shapes(NamedTuple):
     phase: float = 0.0  # of the first seasonal factor; the second is a quarter of a year on
     alpha: float = 1.0
     remembers: int = 0  # the state with memory; 0 for none
+    drifts: bool = False  # whether that state has a drift of its own under Q
 
 
 class Regressed(NamedTuple):
@@ -49,7 +50,7 @@ class Regressed(NamedTuple):
 
     form: Form
     shapes: Shapes
-    linear: Numbers  # the slope, then the weights of `season_columns`
+    linear: Numbers  # the slope, then the weights of `season_columns`; last, any drift of ξ
     covariance: Numbers  # a year
     moves: Numbers  # (dates - 1, states), each over the root of its time
     residual: Numbers  # (dates, slots): weighted, as are those left out
@@ -145,6 +146,9 @@ class Curves:
             (np.exp(self.years[:, None] * roots) * vectors[0]) @ np.linalg.inv(vectors)
         ).real
         decays[:, own] = response[:, 0]
+        carried = (response[:, :1].cumsum(0) - (response[:, :1] + 1) / 2) / DAYS_A_YEAR
+        if shapes.drifts:
+            columns = np.concatenate([columns, self.root[..., None] * self._mean(carried)], -1)
         span = np.append(0, self.gap)[:, None] / DAYS_A_YEAR
         fading = np.maximum(-span * np.diag(matrix), 1e-5)
         kept, mean = np.exp(-fading), -np.expm1(-fading) / fading

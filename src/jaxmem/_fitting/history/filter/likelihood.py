@@ -147,7 +147,12 @@ def run(
         return jnp.einsum("dsfn,dn->dsf", table, states[:, :priced])
 
     loadings = (table * share[..., None]).sum(2)
-    basis = _orthonormal(root[..., None] * loadings[..., unseen])
+    columns, past = loadings[..., unseen], np.arange(priced)[real.states.get("kernel", slice(0))]
+    if past.size and grid.nodes.size > 1:
+        # Where errors are independent, the curve's shape also tells what the kernel remembers.
+        slow = loadings[..., np.unique(past[[0, past.size // 3]])]
+        columns = jnp.concatenate([columns, slow * (errors.shape_weight == 1)], -1)
+    basis = _orthonormal(root[..., None] * columns)
     weighted = root[..., None] * basis
     designs = jnp.pad(weighted.mT @ loadings, ((0, 0), (0, 0), (0, prior[0].size - priced)))
 
