@@ -1,6 +1,6 @@
-"""Default fits to one date's quotes: the figures of docs/calibration.md.
+"""Default fits to one date's prices: the figures of docs/calibration.md.
 
-JAXMEM_MARKET_DATA=folder python calibration/one_date.py [curves power wti gas all_gas stale]
+JAXMEM_MARKET_DATA=folder python calibration/one_date.py [curves power]
 """
 
 import os
@@ -25,7 +25,7 @@ def show(title: str, quotes: Any, **settings: Any) -> None:
     """Fit quotes, and print the error and the processor time, with compilation."""
     began = time.process_time()
     fit = jm.calibrate(quotes, **settings)
-    error = fit.metrics.get("rmse_vol") or fit.metrics["rmse_log_price"]
+    error = fit.metrics["rmse_log_price"]
     print(
         f"{title}: {len(fit.residuals)} quotes, RMSE {100 * error:.2f}, converged {fit.converged}, "
         f"grid error {fit.metrics['grid_error']:.0e}, {time.process_time() - began:.0f} s",
@@ -46,13 +46,6 @@ def show_dates(title: str, history: Any, count: int, **settings: Any) -> None:
     )
 
 
-def out_of_the_money(quotes: Any, least: float) -> Any:
-    """Those with a price of at least `least` and at most two years to run."""
-    outside = quotes.is_call == (quotes.strike >= quotes.underlying_price)
-    near = quotes.expiry <= quotes.date + 730
-    return quotes.select(outside & near & (quotes.price >= least))
-
-
 def curves() -> None:
     """Whole listed curves, and dates from nine years of WTI."""
     show("WTI curve", read("curve_wti_2014-12-29"))
@@ -66,30 +59,9 @@ def power() -> None:
     show_dates("German power", history, 4, drop_nonpositive=True)
 
 
-def wti() -> None:
-    """American options of one expiry."""
-    quotes = out_of_the_money(read("options_wti_2012-10-01", american=True), 0.05)
-    show("WTI options", quotes, rate=0.003)
-
-
-def gas() -> None:
-    """A seasonal surface."""
-    show("Henry Hub options", out_of_the_money(read("options_henry_hub_2020-05-11"), 0.01))
-
-
-def all_gas() -> None:
-    """The same surface to nine years, with nothing filtered out."""
-    show("All Henry Hub options", read("options_henry_hub_2020-05-11"))
-
-
-def stale() -> None:
-    """Quotes that were not taken at one time."""
-    show("Stale WTI options", read("options_wti_2026-02-11", american=True))
-
-
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jm.JaxmemWarning)
-    studies = {study.__name__: study for study in (curves, power, wti, gas, all_gas, stale)}
+    studies = {study.__name__: study for study in (curves, power)}
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -1,9 +1,10 @@
 import pytest
 
-from jaxmem._fitting.optimise import descent
+from jaxmem._fitting.optimise import search
 
 
 @pytest.fixture
 def no_descent(monkeypatch):
     """Turn the built-in search off, so that only the user's optimiser can move a fit."""
-    monkeypatch.setattr(descent, "descend", lambda loss, state, *limits: state)
+    for method in ("descend", "gauss_newton"):
+        monkeypatch.setattr(search, method, lambda loss, state, *limits: state)

@@ -22,7 +22,7 @@ from jaxmem._models.base import AbstractModel
 from jaxmem._models.parameters.table import replaced
 
 
-def _on_date(model: AbstractModel, date: datetime.date) -> AbstractModel:
+def on_date(model: AbstractModel, date: datetime.date) -> AbstractModel:
     """A start whose seasons and steps keep their dates. Only that date's discounts stay pinned."""
     if model.valuation_date not in (None, date):
         elapsed = (date - (model.valuation_date or date)).days / DAYS_A_YEAR
@@ -42,7 +42,7 @@ def started(request: Request, start: AbstractModel | None, date: datetime.date) 
     if start is None:
         return request
     days = (date - (start.valuation_date or date)).days
-    return request._replace(start=conformed(_on_date(start, date), request), days_on=days)
+    return request._replace(start=conformed(on_date(start, date), request), days_on=days)
 
 
 def objectives_for(data: Data, request: Request, effort: Effort, robust: bool) -> list[Objective]:
@@ -58,15 +58,9 @@ def objectives_for(data: Data, request: Request, effort: Effort, robust: bool) -
         curves = [q.select(q.date == last) for q in given if isinstance(q, CurveQuotes)]
         options = option_objective(data.options, curves, request, robust)
         if data.is_history:  # a likelihood needs gradients, which the quick way lacks
-            options = options.refined()
-        # An amplitude that steps would be bent to fit the curve, which the pin reprices anyway.
-        is_curve = prices and not data.is_history and len(curves) == len(prices)
-        if (
-            options
-            and is_curve
-            and request.free is None
-            and "season.amplitude" in options.setup(request).free
-        ):
+            options = options.by_the_engine()
+        elif prices and len(curves) == len(prices) and options.has_own_levels(request):
+            # They would be bent to fit the curve, which the pin reprices anyway.
             prices, pinned = (), (prices, np.ones(sum(map(len, prices)), bool))
     if data.is_history:
         if data.options is not None and all((q.date < data.options.date[0]).all() for q in prices):

@@ -10,6 +10,7 @@ import numpy as np
 from jaxmem._fitting.dynamics import checks
 from jaxmem._fitting.dynamics.profile import FUTURES, profile_of
 from jaxmem._fitting.fit import Fitted
+from jaxmem._fitting.history.objective import ERROR
 from jaxmem._fitting.history.posing import chooses_form
 from jaxmem._fitting.objective import Request
 from jaxmem._fitting.optimise.least_squares import rmse
@@ -58,8 +59,7 @@ def _with_history(history: Result, options: Result) -> Result:
                 ("factors.", "season.", "premium.")
             )
             estimates[name] = own._replace(note=FROM_HISTORY) if is_history else own
-    kept = [name for name in estimates if name not in options.estimates and "jumps." not in name]
-    estimates = {name: estimates[name] for name in (*options.estimates, *kept)}
+    estimates = {name: estimates[name] for name in (*options.estimates, ERROR)}
     assumed = {n: why for n, why in history.assumed.items() if estimates[n] is history.estimates[n]}
     note = (
         "The history set the factors, their correlations and the memory. The options set the level "

@@ -10,7 +10,7 @@ from jaxmem._fitting.dynamics.profile import Profile
 from jaxmem._fitting.parameters.vector import entry_of
 from jaxmem._fitting.result import FROM_PRIORS, Result
 from jaxmem._models.parameters.coefficients import Steps
-from jaxmem._report.style import FAINT, MODEL, Plot, date_axis, legend, tidy
+from jaxmem._report.style import FAINT, MODEL, Plot, date_axis, tidy
 from jaxmem._report.summary import stepped
 
 _COLUMNS = 2
@@ -63,16 +63,17 @@ def _steps(result: Result, found: dict[str, Steps]) -> Plot:
             ends = [np.append(x, x[-1]) for x in (values, low, high)]
             axes.fill_between(edges, *ends[1:], step="post", color=FAINT, alpha=0.3, linewidth=0)
             axes.step(edges, ends[0], where="post", color=MODEL, linewidth=1.4)
-            if (assumed := np.array([each.note == FROM_PRIORS for each in own])).any():
-                middles = (edges[:-1] + np.diff(edges) / 2)[assumed]
-                style = {"mfc": "white", "color": MODEL, "ms": 3.5, "label": "Mostly from priors"}
-                axes.plot(middles, values[assumed], "o", **style)
-                legend(axes)
+            middles = edges[:-1] + np.diff(edges) / 2
+            assumed = np.array([each.note == FROM_PRIORS for each in own])
+            axes.plot(middles[assumed], values[assumed], "o", mfc="white", color=MODEL, ms=3.5)
             axes.set_title(name, fontsize=9, loc="left")
             tidy(axes)
             date_axis(axes)
 
-    caption = "The band is one standard error. fit.json lists the values."
+    caption = (
+        "The band is one standard error, and a ring marks a step that the priors set more than the "
+        "quotes. fit.json lists the values."
+    )
     return Plot("Stepped parameters", caption, 2.5 * lines, draw)
 
 

@@ -11,7 +11,8 @@ from scipy.stats import norm
 import jaxmem as jm
 from jaxmem._fitting.objective import Request
 from jaxmem._fitting.options.screen import parity_rate, parity_warnings, screen
-from jaxmem._fitting.options.start import Term, option_setup
+from jaxmem._fitting.options.start import option_setup
+from jaxmem._fitting.options.term import Term
 
 DAYS = np.repeat([60, 150, 330, 600], 9)
 FUTURE = np.repeat([70.0, 71.0, 73.0, 72.0], 9)
@@ -58,7 +59,7 @@ def test_default_fit_recovers_a_jump_diffusion_and_is_pinned(smiles):
 
 def test_option_loss_lowers_for_cuda_with_no_host_callback(smiles):
     solution = smiles[2]._solution
-    program = jax.jit(solution.loss.programs[0])
+    program = jax.jit(solution.problem.loss(exact=True).programs[0])
     exported = jax.export.export(program, platforms=["cuda"])(solution.vector)
     assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
 
@@ -174,8 +175,18 @@ def test_steps_are_fitted_only_where_volatility_is_seasonal(winter):
     assert ("jumps.activity" in setup.free) == (winter > 1)
 
 
-def test_options_of_several_dates_are_refused():
-    quotes = both_sides()
-    earlier = dataclasses.replace(quotes, date=quotes.date - 1)
-    with pytest.raises(jm.InputError, match="Options are fitted on one date"):
-        jm.calibrate(quotes, earlier)
+def test_prices_after_the_last_options_are_refused():
+    later = jm.CurveQuotes(TODAY + 1, TODAY + 100, 70.0)
+    with pytest.raises(jm.InputError, match="prices go on to 2024-01-03"):
+        jm.calibrate(both_sides(), later)
+
+
+def test_the_quick_volatilities_and_their_jacobian_are_the_engines(smiles):
+    problem = smiles[2]._solution.problem
+    fresh = [dataclasses.replace(x, correction=0 * x.correction) for x in problem.objectives]
+    problem = dataclasses.replace(problem, objectives=tuple(fresh), priors=())
+    quick, exact = problem.loss(), problem.loss(exact=True)
+    x = smiles[2]._solution.descent.point.x + 0.1 * np.random.default_rng(0).standard_normal(8)
+    np.testing.assert_allclose(quick(x).residuals, exact(x).residuals[:36], atol=1e-6)
+    slope = quick.jacobian(quick(x)) @ (quick(x).weights * quick(x).residuals)
+    np.testing.assert_allclose(slope, exact(x).gradient, rtol=1e-3, atol=1e-3)

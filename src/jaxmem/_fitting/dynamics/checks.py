@@ -77,7 +77,8 @@ def at_odds(profile: Profile, history: History) -> list[str]:
     if history.spreads:
         within = history.spreads["far"] <= FUTURES
         near, far, realised = (history.spreads[key][within] for key in ("near", "far", "realised"))
-        own = profile.spread(near - 1, far - 1)
+        # The front future ends within these days, so those that follow move up a rank.
+        own = profile.spread(near, np.minimum(far, FUTURES - 1))
         if (at := _worst(own / realised, _OF_REALISED_SPREAD)) is not None:
             found.append(
                 f"The spread between futures {near[at]} and {far[at]} has a volatility of "

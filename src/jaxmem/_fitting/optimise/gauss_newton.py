@@ -77,8 +77,10 @@ def gauss_newton(loss: SquaresLoss, state: Descent, max_steps: int, rounds: floa
                 gradient / (point.x - loss.coordinates.folds(point.x)), posinf=0
             )
         curvature = (jacobian * point.weights) @ jacobian.T + np.diag(bending.clip(0))
-        promise = np.sum((gradient @ whitening(curvature, gradient, 0.5)) ** 2) / 2
+        root = whitening(curvature, gradient, 0.5)
+        promise = np.sum((gradient @ root) ** 2) / 2
         if promise < _SETTLED or (slow >= 3 and promise < 0.5):
+            point = min(point, loss(point.x - root @ (gradient @ root)), key=lambda x: x.loss)
             return Descent(point, converged=True, steps=steps)
         if steps >= last:
             return Descent(point, steps=steps, radius=radius, stalls=slow)

@@ -45,6 +45,7 @@ from jaxmem._market.quotes import CurveQuotes, OptionQuotes, weights_of, years
 from jaxmem._methods.method import Method
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.evidence import Evidence
+from jaxmem._models.parameters.coefficients import Steps
 from jaxmem._models.parameters.table import Role, replaced
 from jaxmem._models.tables.curve import Curve
 from jaxmem._numerics.arrays import array_module
@@ -57,6 +58,7 @@ from jaxmem._pricing.risk.implied import implied_volatility
 _GRIDS = (FAST._replace(order=10), FINE, ROBUST)
 _WIDTH = 128
 _SPREAD = 0.005  # a quote whose bid and ask are this far from their middle counts half
+_ENOUGH = 0.008  # with a level for each future
 _LEAST_WORTH, _WORTH_A_SERIES = 30, 4  # in independent quotes, however alike their errors are
 
 
@@ -138,6 +140,7 @@ class OptionObjective(Objective):
     weights: Any
     robust: Any
     worth: Any  # of one quote, against one whose error is independent of its neighbours'
+    enough: Any  # an error too small to bend the priors for
     correction: Any  # the engine's residuals less the quick ones
     pins: Host
     source: Host
@@ -151,6 +154,12 @@ class OptionObjective(Objective):
     def setup(self, request: Request) -> Setup:
         source: Source = self.source.value
         return option_setup(source.term, float(source.futures.price[0]), request)
+
+    def has_own_levels(self, request: Request) -> bool:
+        """Whether the fit gives each future its own amplitude, by default."""
+        setup = self.setup(request)
+        is_stepped = isinstance(setup.starts[0].season.amplitude, Steps)
+        return request.free is None and is_stepped and "season.amplitude" in setup.free
 
     def _model_prices(self, model: AbstractModel) -> tuple[Array, Array, Array, Array]:
         """Each quote's value, forward and discount factor, and whether all are finite."""
@@ -182,7 +191,7 @@ class OptionObjective(Objective):
             strict=False,
         ).value
         market = jnp.where(self.by_volatility, self.quoted, market)
-        score = least_squares(own - market, self.weights, self.robust, self.worth)
+        score = least_squares(own - market, self.weights, self.robust, self.worth, self.enough)
         return score._replace(loss=score.loss + jnp.where(usable, 0, jnp.inf))
 
     def squares(self, start: AbstractModel, layout: Layout, free: Sequence[str]) -> Squares | None:
@@ -193,7 +202,9 @@ class OptionObjective(Objective):
 
         def scored(volatility: np.ndarray) -> Score:
             residuals = volatility - source.volatility + self.correction[:count]
-            return least_squares(residuals, self.weights[:count], self.robust, self.worth)
+            return least_squares(
+                residuals, self.weights[:count], self.robust, self.worth, self.enough
+            )
 
         return QuickVolatilities(source.surface, start, layout, free, scored)
 
@@ -242,9 +253,13 @@ class OptionObjective(Objective):
             )
         return kernel_outside_prices(name, model)
 
+    def by_the_engine(self) -> "OptionObjective":
+        """The objective without its quick way."""
+        return dataclasses.replace(self, source=Host(self.source.value._replace(surface=None)))
+
     def refined(self) -> Objective | None:
-        if (source := self.source.value).surface is not None:
-            return dataclasses.replace(self, source=Host(source._replace(surface=None)))
+        if self.source.value.surface is not None:
+            return self.by_the_engine()
         finer = _GRIDS[_GRIDS.index(self.resolution) + 1 :]
         return dataclasses.replace(self, resolution=finer[0]) if finer else None
 
@@ -331,7 +346,7 @@ def option_objective(
     if moving_rate or (request.start is not None and request.start.rate.shock is not None):
         surface = None
     priced = np.isnan(quoted := quoted_volatility(quotes))
-    return OptionObjective(
+    objective = OptionObjective(
         books=tuple(_book(quotes, chosen, early) for chosen in _styles(quotes)),
         quoted=padded(np.where(priced, quotes.price, quoted)),
         by_volatility=padded(~priced),
@@ -342,7 +357,11 @@ def option_objective(
         weights=padded(_weights(quotes, discount[kept], shift), fill=0.0),
         robust=np.asarray(float(robust)),
         worth=np.ones(()),
+        enough=np.zeros(()),
         correction=padded(np.zeros(len(quotes))),
         pins=Host(Curve(years(futures.date, futures.expiry), futures.price)),
         source=Host(Source(quotes, futures, term, aside, warnings, volatility[kept], surface)),
     )
+    if objective.has_own_levels(request):
+        return dataclasses.replace(objective, enough=np.asarray(_ENOUGH))
+    return objective

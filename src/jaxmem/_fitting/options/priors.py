@@ -20,7 +20,7 @@ from jaxmem._models.parameters.coefficients import Steps
 MONTHLY = ("jumps.activity", "jumps.p_up", "noise.scale")
 OWN = 0.45  # the second factor's volatility a year ahead, over the first's: a correlation of 0.91
 _YEAR = 12  # steps
-_DAILY = 0.1  # how far a parameter usually moves in a day, relatively
+_DAILY = 0.15  # how far a parameter usually moves in a day, relatively
 _PASSING = ((12.0, 1.0), (3.0, 1.0), (1.0, 1.0))  # today's unusual volatility: rates and sizes
 
 _Of = Callable[[Values], np.ndarray]
@@ -58,7 +58,7 @@ class _Steady(NamedTuple):
         return np.hstack([np.diff(logs) / (self.month * breaks), years, level])
 
 
-_AMPLITUDE, _SCALE, _RATES = _Steady(0.06, 0.15, 1.2), _Steady(0.1, 0.2, 0.5), _Steady(0.6, 1, 8)
+_AMPLITUDE, _SCALE, _RATES = _Steady(0.06, 0.15, 1.2), _Steady(0.1, 0.2, 0.3), _Steady(0.7, 1, 8)
 _TOTAL = 0.3  # of the volatility of Z in one month, from its mean
 
 
@@ -123,7 +123,7 @@ LAW = Prior(
 
 
 def _breaks(steps: Steps, date: datetime.date, days: int, sizes: tuple[float, float]) -> np.ndarray:
-    """For each step 1; or more, if the delivery so many days on opens the storage year or a quarter.
+    """1 for each step; more if the delivery so many days on opens the storage year or a quarter.
 
     Gas stores are emptiest in April, so nothing ties that month's price to March's.
     """
