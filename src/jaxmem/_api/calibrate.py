@@ -117,8 +117,10 @@ def calibrate(
 
     Args:
         quotes: Results of `read_quotes`, DataFrames or files. Several dates make a history.
-            Prices may be in any one unit.
+            Prices may be in any one unit. With a history, options set only the level of
+            volatility and the smile. Options of several dates are fitted in turn.
         start: A model or model file. It sets the model's form, and the values that are not free.
+            A fit to options stays near a start of an earlier date.
         free: Exactly the parameters to fit, such as "kernel.alpha" or "season.cos[0]". Freeing a
             tied or omitted parameter gives it a value of its own. By default, those whose role
             suits the data; see `parameter`.
@@ -132,7 +134,7 @@ def calibrate(
         robust: For one date's quotes, count errors beyond 1%, or 1 volatility point, linearly.
         starts: How many starts to try; by default, as many as suit the data.
         max_steps: The most steps from each start.
-        optimizer: An optax optimiser to take up to `max_steps` steps before the default L-BFGS.
+        optimizer: An optax optimiser to take up to `max_steps` steps before the built-in search.
         compare: If a kernel is fitted, fit the model without it too, for `Fit.without_memory`.
         progress: Whether to show progress; by default only on a terminal or in a notebook.
 

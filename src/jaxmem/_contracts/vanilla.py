@@ -104,7 +104,7 @@ class CallOrPut(Contract):
         terms = self._terms()
         expiry = terms.get("expiry", 0.0)
         if terms.keys() & {"schedule", "second_expiry"}:
-            return expiry, np.inf
+            return expiry, float("inf")
         return expiry, terms.get("underlying_expiry", expiry) - expiry
 
 

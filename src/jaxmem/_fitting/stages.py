@@ -108,7 +108,7 @@ def _checked(fitted: Fitted, request: Request, source: str) -> Result:
     )
 
 
-def _on(data: Data, date: np.datetime64, *, pinned: bool) -> Data:
+def _on(data: Data, date: Any, *, pinned: bool) -> Data:
     """One date's options, with its prices; if `pinned`, only with its futures, to pin to."""
     assert data.options is not None
     prices = tuple(q.select(q.date == date) for q in data.prices if (q.date == date).any())

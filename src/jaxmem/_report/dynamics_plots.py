@@ -61,7 +61,9 @@ def _steps(result: Result, found: dict[str, Steps]) -> Plot:
             low = (values - errors).clip(result.model.domains()[name].low)
             high = (values + errors).clip(max=result.model.domains()[name].high)
             ends = [np.append(x, x[-1]) for x in (values, low, high)]
-            axes.fill_between(edges, *ends[1:], step="post", color=FAINT, alpha=0.3, linewidth=0)
+            axes.fill_between(
+                edges, ends[1], ends[2], step="post", color=FAINT, alpha=0.3, linewidth=0
+            )
             axes.step(edges, ends[0], where="post", color=MODEL, linewidth=1.4)
             middles = edges[:-1] + np.diff(edges) / 2
             assumed = np.array([each.note == FROM_PRIORS for each in own])

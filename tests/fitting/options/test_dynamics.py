@@ -14,6 +14,7 @@ from jaxmem._fitting.dynamics.checks import implausible
 from jaxmem._fitting.dynamics.profile import Profile
 from jaxmem._fitting.options.from_history import restated
 from jaxmem._fitting.options.term import Term, monthly, rolled
+from jaxmem._pricing.cautions import caution
 
 DAYS = np.round(25 + 30.4 * np.arange(8)).astype(int)
 ATM = np.array([0.6, 0.56, 0.38, 0.35, 0.33, 0.32, 0.32, 0.31])  # spring comes with the third
@@ -59,6 +60,8 @@ def test_price_warns_only_of_contracts_unlike_the_quotes_and_after_saving(fit, t
     with pytest.warns(jm.JaxmemWarning, match="took those from priors") as told:
         jm.price(model, jm.Option(3.0, 0.05, end))
     assert told[0].filename == __file__
+    with pytest.warns(jm.JaxmemWarning, match="took those from priors"):
+        caution(model, jm.SpreadOption(0.0, 0.1, 0.11, 0.2))
     with pytest.warns(jm.JaxmemWarning, match="Volatility beyond that is extrapolated"):
         jm.price(model, jm.Option(3.0, 2.0, 2.0))
 

@@ -38,9 +38,9 @@ class Profile(NamedTuple):
         """Over those days."""
         return self.covariance / (np.outer(self.volatility, self.volatility) + 1e-300)
 
-    def spread(self, near: Numbers | int, far: Numbers | int) -> Numbers:
+    def spread(self, near: np.ndarray, far: np.ndarray) -> Numbers:
         """The volatility of the log ratio of the futures at these places."""
-        c, near, far = self.covariance, np.asarray(near, int), np.asarray(far, int)
+        c = self.covariance
         return np.sqrt(np.maximum(c[near, near] + c[far, far] - 2 * c[near, far], 0))
 
 
@@ -61,7 +61,7 @@ def profile_of(model: AbstractModel, maturities: Numbers) -> Profile:
     soon[0] = min(soon[0], maturities[0] / 2)
     later = np.linspace(0, maturities[-1], _LATER_TIMES)
     times, plain = np.append(soon, later), model.unpinned().undated()
-    loadings = np.asarray(_loadings(plain, methods_of(model), times, maturities))
+    loadings = np.asarray(_loadings(plain, methods_of(model), *jax.device_put((times, maturities))))
     alive = times <= maturities[:, None]
     through_time = np.where(alive, np.linalg.norm(loadings, axis=1), np.nan)[:, _SOON_TIMES:]
     loadings, alive = (x[..., :_SOON_TIMES] for x in (loadings, alive))

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxmem._engine.tilt import compensator
@@ -141,7 +142,7 @@ def form_setup(
     def without_premium(model: AbstractModel) -> dict[str, Any]:
         """ξ has one drift under both measures: r + ρ - K(1) = b."""
         assert isinstance(model, Model)
-        growth = compensator(model.driver(), False)(np.zeros(())) - model.rate.initial
+        growth = compensator(model.driver(), False)(jnp.zeros(())) - model.rate.initial
         own = (
             model.premium.initial - growth if name == "noise.drift" else model.noise.drift + growth
         )

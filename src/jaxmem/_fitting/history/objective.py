@@ -1,7 +1,7 @@
 """A history as an objective for the optimiser."""
 
 from dataclasses import replace
-from typing import ClassVar, NamedTuple, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -56,9 +56,9 @@ class Terms(NamedTuple):
     """What a score tells beside the loss."""
 
     held: Held
-    residual: Numbers
-    log_density: Numbers
-    forecast: Numbers  # of each date's nearest quote
+    residual: Any
+    log_density: Any
+    forecast: Any  # of each date's nearest quote
 
 
 class HistoryObjective(Objective):

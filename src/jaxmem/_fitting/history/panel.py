@@ -56,7 +56,7 @@ def _previous(date: Indices, slot: Indices, contract: Indices) -> Indices:
 def arrange(records: Records, today: int | None = None) -> tuple[Panel, tuple[Indices, Indices]]:
     """The panel, and the date and slot of each quote in it. Time 0 is `today`, or the last date."""
     days, date = np.unique(records.day, return_inverse=True)
-    today = days[-1] if today is None else today
+    today = int(days[-1] if today is None else today)
     ahead = (records.delivery - records.day[:, None]) / DAYS_A_YEAR
     maturity = (ahead * records.share).sum(-1)
     slot = _slots(date, maturity)

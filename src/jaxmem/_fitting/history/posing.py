@@ -81,7 +81,7 @@ def _chosen(
     # The nearest quote of each date stands for it.
     order = np.lexsort((records.delivery[:, 0], records.day))
     days, first = np.unique(records.day[order], return_index=True)
-    panel, places = arrange(Records(*(column[order[first]] for column in records)))
+    panel, places = arrange(records.select(order[first]))
     objective = objective_of(panel, places, source, moving_premium=False)
     objective = dataclasses.replace(objective, counted=1.0 * earlier_dates(days.size))
     trials = functools.partial(_trial, objective, request, effort)

@@ -25,6 +25,10 @@ class Records(NamedTuple):
     price: Numbers
     weight: Numbers
 
+    def select(self, chosen: np.ndarray) -> "Records":
+        """The entries at these places, or under this mask."""
+        return Records._make(column[chosen] for column in self)
+
 
 def _of_periods(quotes: DeliveryQuotes, weight: Numbers) -> Records:
     """As in a swap, each day is the future that expires on it."""

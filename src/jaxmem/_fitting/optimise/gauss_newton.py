@@ -31,7 +31,7 @@ class Differenced:
         own = self.score(vector).residuals
 
         def at(other: np.ndarray) -> np.ndarray:
-            return own if (other == vector).all() else self.score(other).residuals
+            return np.asarray(own if (other == vector).all() else self.score(other).residuals)
 
         return np.array([at(a) - at(b) for a, b in zip(ahead, behind, strict=True)])
 
@@ -87,7 +87,7 @@ def gauss_newton(loss: SquaresLoss, state: Descent, max_steps: int, rounds: floa
         while True:
             root = whitening(curvature, gradient, radius)
             step = -root @ (gradient @ root)
-            new, length = loss(point.x + step), np.linalg.norm(step)
+            new, length = loss(point.x + step), float(np.linalg.norm(step))
             gain, expected = point.loss - new.loss, -step @ (gradient + curvature @ step / 2)
             if gain > 0.6 * expected:
                 radius = min(max(radius, 2.5 * length), 2.0)

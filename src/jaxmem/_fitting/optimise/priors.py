@@ -26,7 +26,7 @@ class Priors:
 
     def jacobian(self, vector: np.ndarray) -> np.ndarray:
         """That of the misses, with a row for each entry of the vector."""
-        return self._misses(vector + 1j * _TINY * np.eye(vector.size)).imag / _TINY
+        return np.imag(self._misses(vector + 1j * _TINY * np.eye(vector.size))) / _TINY
 
     def score(self, vector: np.ndarray) -> Score:
         """Each miss is in standard deviations."""

@@ -135,13 +135,15 @@ class QuickVolatilities:
         real, imaginary = np.split(laws[:, 1:], 2, 1)
         own = np.exp((real + 1j * imaginary) @ _INTERPOLATE.T - laws[:, :1] * self._squares / 2)
         terms = self._waves * own[series]
-        black = self._waves.real * np.exp(-(quoted[:, None] ** 2) * self._squares / 2)[series]
-        value = _black(k, quoted[series]) - (terms.real - black).sum(1)
+        black = np.real(self._waves) * np.exp(-(quoted[:, None] ** 2) * self._squares / 2)[series]
+        value = _black(k, quoted[series]) - (np.real(terms) - black).sum(1)
         floored = np.hypot(value, LEAST_PRICE)
         deviation = deviation_of(k, floored)
         vega = np.exp(-0.5 * (deviation / 2 - k / deviation) ** 2) / np.sqrt(2 * np.pi)
-        of_variance = (terms.real * self._squares[series]).sum(1, keepdims=True) / 2
-        slopes = np.hstack([of_variance, -terms.real @ _INTERPOLATE, terms.imag @ _INTERPOLATE])
+        of_variance = (np.real(terms) * self._squares[series]).sum(1, keepdims=True) / 2
+        slopes = np.hstack(
+            [of_variance, -np.real(terms) @ _INTERPOLATE, np.imag(terms) @ _INTERPOLATE]
+        )
         return deviation, slopes * (value / floored / vega)[:, None]
 
     def score(self, vector: np.ndarray) -> Score:

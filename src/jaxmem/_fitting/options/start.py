@@ -76,7 +76,7 @@ def _stepped(model: AbstractModel) -> list[str]:
     own, multipliers = model.parameters(), with_roles(model, "multiplier")
     timed = (name for name, domain in model.domains().items() if domain.kind == "timed")
     names = (name for name in timed if name in multipliers or name.startswith("jumps."))
-    return [name for name in names if np.ndim(own.get(name))]
+    return [name for name in names if np.ndim(own.get(name, 0))]
 
 
 def _smile(model: AbstractModel, request: Request) -> tuple[list[str], list[Prior]]:
@@ -85,7 +85,7 @@ def _smile(model: AbstractModel, request: Request) -> tuple[list[str], list[Prio
         return [name for name in with_roles(model, "volatility") if name.startswith("jumps.")], []
     free = ["jumps.p_up", "jumps.decay_up", "jumps.decay_down"]
     own = model.parameters()
-    shape, *others = {np.shape(own.get(name)) for name in priors.MONTHLY}
+    shape, *others = {np.shape(own.get(name, 0)) for name in priors.MONTHLY}
     if shape and not others and isinstance(model, Model):
         return [*free, *priors.MONTHLY], [priors.LAW, priors.monthly_shocks(model, request.date)]
     return [*free, "jumps.intensity"], [priors.LAW] * (not _stepped(model))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 import equinox as eqx
 import jax
@@ -136,7 +136,7 @@ def timed_in(tree: Any) -> list[Steps | TimeFunction]:
     return [node for node in jax.tree.leaves(tree, is_leaf=is_timed) if is_timed(node)]
 
 
-def _has_knots(node: Any) -> bool:
+def _has_knots(node: Any) -> TypeGuard[Steps]:
     return isinstance(node, Steps) and not isinstance(node, _Repeating)
 
 

@@ -102,7 +102,7 @@ def _curves_of(records: Records, given: Mapping[str, Any]) -> tuple[Records, int
         )
     days = days[counts >= min(max(most, needed) + 2, usual)]
     kept = np.isin(records.day, days[:: -(-days.size // _MOST_DATES)])
-    return Records(*(column[kept] for column in records)), max(most, needed)
+    return records.select(kept), max(most, needed)
 
 
 def choose_for_curves(

@@ -66,7 +66,8 @@ def rates_of(form: Form, shapes: Shapes) -> Numbers:
 def weights_of(form: Form, shapes: Shapes) -> Numbers:
     """Each state's weights of the waves 1, cos 2πU and sin 2πU, as a column."""
     angles = shapes.phase + np.pi / 2 * np.arange(form.seasonal)
-    return linalg.block_diag(np.ones((1, form.factors)), [np.cos(angles), np.sin(angles)])
+    waves = [np.cos(angles), np.sin(angles)]
+    return np.asarray(linalg.block_diag(np.ones((1, form.factors)), waves))
 
 
 def rate_range(panel: Panel) -> tuple[float, float]:
@@ -182,7 +183,7 @@ class Curves:
         decays, left, moves, design, inverse = solved
         rows = left[self.counted].reshape(-1, left.shape[-1])
         gram = rows.T @ rows
-        linear = np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], rcond=1e-11)[0]
+        linear = np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], rcond=1e-11)[0].astype(float)
         residual, moves = (x @ np.append(1.0, -linear) for x in (left, moves))
         products = decays[:, :, None] * decays[:, None, :]
         integrals = (products.cumsum(0) - (products + products[0]) / 2) / DAYS_A_YEAR
@@ -214,8 +215,13 @@ class Curves:
         for _ in range(2):
             convexity = self._convexity(*self.regress(form, shapes, convexity))
             if search and x.size:
-                limits = {"bounds": coordinates.bounds, "max_nfev": 12, "diff_step": 1e-5}
-                best = optimize.least_squares(residuals, x, ftol=3e-3, gtol=None, **limits)
+                limits = {
+                    "bounds": coordinates.bounds,
+                    "max_nfev": 12,
+                    "diff_step": 1e-5,
+                    "gtol": None,
+                }
+                best = optimize.least_squares(residuals, x, ftol=3e-3, **limits)
                 x, shapes = best.x, coordinates.shapes(best.x)
         convexity = self._convexity(*self.regress(form, shapes, convexity))
         return self.regress(form, shapes, convexity)[0]
@@ -285,7 +291,7 @@ class _Coordinates:
         self._room = max(np.log(limits[1]) - self._low - self._steps.max(initial=0), 0.1)
         left = np.clip(1 - (np.log(start.rates) - self._steps - self._low) / self._room, 0.02, 1)
         values = list(1 - left / np.append(1.0, left)[:-1])
-        bounds = [(0.0, 1.0)] * len(values)
+        bounds: list = [(0.0, 1.0)] * len(values)
         for wanted, value, ends in (
             (form.seasonal, np.log(start.seasonal_rate), np.log(_SEASONAL_RATES)),
             (form.seasonal == 1, start.phase, (-10, 10)),

@@ -24,6 +24,7 @@ from jaxmem._fitting.history.choice.form import (
 )
 from jaxmem._fitting.history.choice.jumps import mixture_of, wins
 from jaxmem._fitting.history.panel import Panel
+from jaxmem._fitting.optimise.least_squares import rmse
 from jaxmem._market.quotes import Numbers
 from jaxmem._models.kernels.fractional import FractionalKernel
 from jaxmem._models.model import Model
@@ -146,16 +147,14 @@ def choose_for_spot(
         "memory": (False, (chosen.log_density - forgetting.log_density)[~earlier].sum()),
         "jumps": (not form.jumps, mixture.gains.sum() * (1 if form.jumps else -1)),
     }
-    margins += [Margin(key, *pair, True) for key, pair in differences.items() if key not in given]
+    margins += [Margin(key, a, b, True) for key, (a, b) in differences.items() if key not in given]
 
     candidate = chosen if has_memory else remembering
     values = candidate.model.parameters()
     alpha, scale = float(values["kernel.alpha"]), float(values["kernel.scale"])
     named = {"Chosen form": chosen, "Plain mean reversion": plain, "Schwartz-Smith": two_factors}
     later = tuple(
-        Later(
-            name, np.nan, np.mean(x.forecast[~earlier] ** 2) ** 0.5, x.log_density[~earlier].sum()
-        )
+        Later(name, np.nan, rmse(x.forecast[~earlier]), x.log_density[~earlier].sum())
         for name, x in named.items()
     )
     memory = Memory(alpha, candidate.alpha_error, scale, has_memory)
