@@ -87,7 +87,7 @@ def gas(folder: Path, *, with_history: bool = False) -> None:
     table = soon(today)
     moves = soon(fitted("The next day", next_day(quotes), start=today).model) / table - 1
     table["over realised"] = table.future / realised(history)
-    print(table.join(moves, rsuffix=", next day").round(3).to_string())
+    print(table.join(moves.add_suffix(", next day")).round(3).to_string())
     for first in (0, 1):
         seen = np.isin(quotes.expiry, np.unique(quotes.expiry)[first::2])
         model = fitted(f"Every other expiry from {first + 1}", *weekly, quotes.select(seen)).model

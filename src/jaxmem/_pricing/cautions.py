@@ -23,7 +23,7 @@ def _cautions(model: AbstractModel, contract: Contract) -> list[str]:
     found = list(evidence.cautions)
     if is_traced(timing) or not evidence.dynamics:
         return found
-    expiry, lead = (DAYS_A_YEAR * np.nan_to_num(x).max(initial=0) for x in map(np.asarray, timing))
+    expiry, lead = (DAYS_A_YEAR * np.nanmax(x, initial=0) for x in timing)
     if evidence.dynamics in _SOURCES and lead > evidence.lead + _SPARE_DAYS:
         found.append(
             "Spreads, averages, options on swaps and options that expire long before their future "
