@@ -85,13 +85,11 @@ def price(
     shared = {name: reading[name] for name in ("decimal", "day_first")}
     history = None if fixings is None else read_quotes(fixings, kind="spot", **shared)
     periods = Periods.of(time_zone, holidays or (), history)
-    results = book_results(model, book, periods, greeks or risk, monte_carlo, seed)
-    failed = results[PROBLEM] != ""
-    problems = results.loc[failed, PROBLEM]
     if risk:
-        table = risk_table(model, book.loc[~failed], periods, len(problems))
+        table, problems = risk_table(model, book, periods)
     else:
-        table = joined(book, results)
+        results = book_results(model, book, periods, greeks, monte_carlo, seed)
+        table, problems = joined(book, results), results.loc[results[PROBLEM] != "", PROBLEM]
     if output is None:
         print_table(table)
     else:

@@ -30,6 +30,12 @@ def start_jax() -> None:
     if jax.config.values["jax_compilation_cache_dir"] is None and (folder := cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    from jaxmem._numerics.programs import stored_in
+
+    values = jax.config.values
+    cache = values["jax_enable_compilation_cache"] and values["jax_compilation_cache_dir"]
+    if cache and "://" not in cache and (context := click.get_current_context(silent=True)):
+        context.with_resource(stored_in(Path(cache) / "traced"))
 
 
 def prefer_quick_compilation() -> None:

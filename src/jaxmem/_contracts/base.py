@@ -93,6 +93,10 @@ class Contract(eqx.Module):
         """The futures that the whole book is exposed to."""
         return []
 
+    def _is_on_one_future(self) -> bool:
+        """Whether its delta is that in the only one of its `_futures`."""
+        return False
+
     def _timing(self) -> tuple[Any, Any] | None:
         """Years to expiry, and from then to delivery; None if volatility hardly moves its price.
 

@@ -65,6 +65,9 @@ class AmericanOption(CallOrPut):
     def _futures(self) -> list[Strip]:
         return self.european()._futures()
 
+    def _is_on_one_future(self) -> bool:
+        return True
+
 
 class SpreadOption(CallOrPut):
     """A European call or put on one future less another, settled at `expiry`.

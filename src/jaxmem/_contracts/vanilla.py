@@ -42,6 +42,9 @@ class Future(_Dated):
     book_type: ClassVar = "future"
     _noun: ClassVar = "a future"
 
+    def _is_on_one_future(self) -> bool:
+        return True
+
     def _claim(self, today: Today) -> Claim:
         return Claim(self.expiry, lambda paths: Draws(paths.spot[:, -1]))
 
@@ -165,6 +168,9 @@ class Option(CallOrPut):
         if self.underlying_expiry is None:  # a quote of the spot is not one of this future
             return [Strip.of_future(self.expiry, self.expiry)]
         return [Strip.of_future(self.expiry, self.underlying_expiry, "underlying_price")]
+
+    def _is_on_one_future(self) -> bool:
+        return self.underlying_expiry is not None and self.underlying_type == "future"
 
     def _cheapest(self) -> Contract:
         """An option on the spot has the price of one on the future that expires with it."""

@@ -24,6 +24,7 @@ from jaxmem._fitting.setup import joint_setup, objectives_for
 from jaxmem._fitting.uncertainty import verdicts
 from jaxmem._fitting.uncertainty.covariance import Uncertainty
 from jaxmem._models.parameters.percentages import percentages
+from jaxmem._numerics.programs import make_room
 
 
 class Fitted(NamedTuple):
@@ -107,6 +108,7 @@ def fit(
     compare: bool,
 ) -> Fitted:
     """Fit the data. `assumed` gives the reason for each value of the request that was chosen."""
+    make_room()
     if chooses_form(request._replace(fix=fix)):
         data = without_rare_curves(data)
     objectives = objectives_for(data, request._replace(fix=fix), effort, robust)

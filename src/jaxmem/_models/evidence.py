@@ -27,5 +27,8 @@ class Evidence:
     def __hash__(self) -> int:
         return 0
 
+    def __repr__(self) -> str:
+        return "Evidence()"  # a stored program is named by the text of its model's structure
+
     def __bool__(self) -> bool:
         return bool(self.cautions or self.dynamics)

@@ -1,6 +1,8 @@
 """Telling concrete values from traced ones, and adjusting values but not derivatives."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +11,8 @@ from jax import Array
 from jax.core import Tracer
 
 from jaxmem._errors import InputError
+
+_Function = TypeVar("_Function", bound=Callable)
 
 
 def is_traced(tree: Any) -> bool:
@@ -70,6 +74,17 @@ def require_float64(otherwise: str = "") -> None:
             "jaxmem needs float64. Add this line after `import jax`:\n\n"
             '    jax.config.update("jax_enable_x64", True)\n\n' + otherwise
         )
+
+
+def exact_products(function: _Function) -> _Function:
+    """The function with its matrix products in full precision. A GPU's float32 has 10 bits else."""
+
+    @functools.wraps(function)
+    def exact(*arguments: Any) -> Any:
+        with jax.default_matmul_precision("highest"):
+            return function(*arguments)
+
+    return cast(_Function, exact)
 
 
 def short_sum(x: Array, axis: int) -> Array:

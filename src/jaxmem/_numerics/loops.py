@@ -15,6 +15,8 @@ from jax import Array, lax
 from jax.core import eval_jaxpr
 from jax.custom_batching import custom_vmap
 
+from jaxmem._numerics.arrays import exact_products
+
 _State = TypeVar("_State")
 
 
@@ -40,6 +42,7 @@ def two_ways(plain: Callable, reversible: Callable, body: Callable, like: tuple,
     traced, result = jax.make_jaxpr(body, return_shape=True)(*like)
     jaxpr, structure = traced.jaxpr, jax.tree.structure(result)
 
+    @exact_products  # a derivative is traced outside its caller's settings
     def by(way: Callable, inputs: tuple) -> Any:
         def closed(*arguments: Any) -> Any:
             outputs = eval_jaxpr(jaxpr, inputs[0], *jax.tree.leaves(arguments))

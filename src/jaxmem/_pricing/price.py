@@ -11,10 +11,11 @@ from jaxtyping import Float, Int8
 
 from jaxmem._contracts.base import Contract, raise_for_terms
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.parameters.coefficients import with_shared_knots
 from jaxmem._models.parameters.table import methods_of
+from jaxmem._models.sharing import padded, with_shared_knots
 from jaxmem._numerics.arrays import on_device
 from jaxmem._numerics.packing import Packed
+from jaxmem._numerics.programs import make_room
 from jaxmem._pricing.batches.assembly import assemble, collect, raise_for
 from jaxmem._pricing.batches.checks import check
 from jaxmem._pricing.batches.devices import on_automatic_axes
@@ -51,19 +52,20 @@ def run(
     wanted: tuple[str, ...],
     strict: bool,
     compute: Callable = prices,
+    in_parameters: bool = False,
 ) -> Valued:
     """The `wanted` fields of `Priced` and all else that `compute` gives, the status and the method.
 
     Check the input, group the contracts in tiles, solve each tile, and assemble the results. To
-    solve is to find the model's transform and invert it, in one compiled program.
+    solve is to find the model's transform and invert it, in one compiled program. If `compute`
+    differentiates `in_parameters`, they keep their shapes.
     """
     max_error, single, mesh = check(model, contract, *settings)
     if type(contract).legs(contract):  # to bind a module's method would slow a short call
         if strict:
             raise_for_terms(contract, model.offset)
-        return weighted_sum(
-            contract, model.offset, lambda leg: run(model, leg, settings, wanted, strict, compute)
-        )
+        rest = (settings, wanted, strict, compute, in_parameters)
+        return weighted_sum(contract, model.offset, lambda leg: run(model, leg, *rest))
     if model.evidence:
         caution(model, contract)
     untilted = getattr(getattr(model, "jumps", None), "measure", None) == "unchanged"
@@ -72,14 +74,16 @@ def run(
         book = group(contract, None if model.shift is None else packed.unpack().shift)
         job, parts = Job(compute, book.method, single, mesh, untilted), []
         for tile, layout in book.tiles:
-            solution = solve(job, packed, tile, layout.rows_per_call)
+            solution = solve(job, packed, tile, layout)
             parts.append(collect(solution, layout, wanted, max_error))
         results, status = assemble(parts, book, single)
         if strict:
             raise_for(status, model, contract)
         return results, status, book.method
 
-    packed = Packed.of(with_shared_knots(model.undated()), methods_of(model))
+    make_room()
+    plain = model.undated() if in_parameters else padded(model.undated())
+    packed = Packed.of(with_shared_knots(plain), methods_of(model))
     results, status, method = on_automatic_axes(steps, packed, contract)(packed, contract)
     return results, status, method.name
 

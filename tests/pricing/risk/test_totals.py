@@ -5,7 +5,6 @@ import pytest
 from pricing.cases import gaussian
 
 import jaxmem as jm
-from jaxmem._pricing.risk.totals import delta_by_month
 
 STRIKES = np.array([85.0, 100.0, 120.0])
 
@@ -61,5 +60,5 @@ def test_a_spread_has_its_deltas_in_the_months_of_its_legs():
         return float(quantity @ jm.price(model, option))
 
     expected = {7: value(1e-3, 0) - value(-1e-3, 0), 14: value(0, 1e-3) - value(0, -1e-3)}
-    found = delta_by_month(model, [(held("spread"), 2e-3 * quantity)])
+    found = jm.book_risk(model, [(held("spread"), 2e-3 * quantity)]).delta_by_month
     assert found == pytest.approx(expected, rel=1e-5)

@@ -21,6 +21,7 @@ from jax import Array, lax
 from jaxmem._engine.fourier.marginal import Marginal
 from jaxmem._engine.resolution import target
 from jaxmem._engine.tilt import JumpCumulant
+from jaxmem._numerics.arrays import exact_products
 from jaxmem._numerics.elementary import exp, sincos
 from jaxmem._numerics.loops import repeat_while
 
@@ -64,6 +65,7 @@ def _series(coefficients: Array, angle: Array, first: Array) -> Array:
 
 
 @_series.defjvp
+@exact_products
 def _series_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     """As a small matrix product, which transposes far better than Clenshaw's long chain."""
     (coefficients, angle, first), (change, turn, _) = primals, tangents

@@ -8,14 +8,14 @@ diffrax solves for them once, not at every Fourier node; and if B is constant, o
 maturities.
 """
 
-from typing import NamedTuple, Protocol
+import importlib
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.resolution import Resolution
-from jaxmem._engine.riccati.integrators import Doubling, Midpoint, solve
 from jaxmem._engine.riccati.quadrature import knots_within
 from jaxmem._engine.system import LinearSystem
 from jaxmem._numerics import chebyshev
@@ -42,6 +42,11 @@ class Riccati(Protocol):
         ...
 
 
+def _integrators() -> Any:
+    """A command that finds its programs stored has no need to import diffrax."""
+    return importlib.import_module("jaxmem._engine.riccati.integrators")
+
+
 def _generator(system: LinearSystem, t: Array) -> Array:
     """The transposed matrix of the system, with the integral of -r as one more state."""
     rows = jnp.vstack([system.matrix(t), -system.weights["rate"]])
@@ -61,7 +66,7 @@ class SteadyRiccati:
     """One solve in the time to maturity, up to `horizon`, for a constant matrix."""
 
     def __init__(self, system: LinearSystem, horizon: Array, resolution: Resolution) -> None:
-        doublings = _halvings(system, resolution)
+        doublings, integrators = _halvings(system, resolution), _integrators()
         steps = doublings + resolution.even_steps
         lengths = 2.0 ** np.clip(np.arange(steps) - 1, 0, doublings)
         self._unit = jnp.maximum(lax.stop_gradient(horizon), 1e-2) / lengths.sum()
@@ -73,7 +78,7 @@ class SteadyRiccati:
         def matrix(x: Array) -> Array:
             return jnp.asarray(lengths)[x.astype(int)] * generator
 
-        values = solve(matrix, Doubling(doublings), start, steps)[0]
+        values = integrators.solve(matrix, integrators.Doubling(doublings), start, steps)[0]
         self._series = jnp.einsum("kj,sjnc->sknc", chebyshev.FROM_CHANGES, values[:, :, :-1])
         self._driven = self._series[:, :, : system.driven]
         self._initial = jnp.einsum("sknc,n->skc", self._series, system.initial)
@@ -104,7 +109,9 @@ class VaryingRiccati:
 
     def __init__(self, system: LinearSystem, resolution: Resolution) -> None:
         self._system = system
-        self._solver = Midpoint(_halvings(system, resolution), system.variation == "smooth")
+        self._solver = _integrators().Midpoint(
+            _halvings(system, resolution), system.variation == "smooth"
+        )
 
     def loadings(self, times: Array, maturity: Array) -> Loadings:
         system, zero = self._system, jnp.zeros(())
@@ -117,7 +124,9 @@ class VaryingRiccati:
             length = path[step] - path[step + 1]
             return length * _generator(system, path[step] - (x - step) * length)
 
-        values, errors = solve(matrix, self._solver, _terminal(system), path.size - 1)
+        values, errors = _integrators().solve(
+            matrix, self._solver, _terminal(system), path.size - 1
+        )
         driven = values[jnp.argsort(order)[: times.size], : system.driven]
         return Loadings(driven, system.initial @ values[-1, :-1], errors[-1])
 

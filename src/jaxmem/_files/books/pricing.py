@@ -14,6 +14,7 @@ from jaxmem._files.tables.finding import Source
 from jaxmem._fitting.parameters.vector import entry_of
 from jaxmem._market.quotes import SpotQuotes
 from jaxmem._models.base import AbstractModel, require_model
+from jaxmem._numerics.programs import each_at_once
 from jaxmem._pricing.price import evaluate
 from jaxmem._pricing.risk import greeks as sensitivities
 from jaxmem._pricing.risk.implied import volatility_of
@@ -84,13 +85,17 @@ def book_results(
     names += [*(_greek_names(model) if greeks else ()), PROBLEM]
     columns = {name: np.full(len(book), np.nan) for name in names}
     columns |= {name: np.full(len(book), "", object) for name in ("method", PROBLEM)}
-    for positions, contract, problem in groups(model, book, periods):
-        found: dict[str, Any] = {PROBLEM: problem}
+
+    def priced(part: Any) -> tuple[np.ndarray, dict[str, Any]]:
+        positions, contract, problem = part
         try:
             if contract is not None:
-                found = _columns(model, contract, greeks, monte_carlo, seed)
+                return positions, _columns(model, contract, greeks, monte_carlo, seed)
         except NeedsSimulation as error:
-            found = {PROBLEM: str(error).rstrip(".")}
+            problem = str(error).rstrip(".")
+        return positions, {PROBLEM: problem}
+
+    for positions, found in each_at_once(priced, groups(model, book, periods)):
         for name in found.keys() & columns.keys():
             columns[name][positions] = found[name]
     results = pd.DataFrame(columns, index=book.index)
@@ -156,10 +161,11 @@ def _columns(
         found |= {name: getattr(result, name) for name in GREEKS}
         found |= _parameter_columns(result.parameters)
         status = np.where(status == 0, result.status, status)
-    return found | {PROBLEM: _reasons(status, contract, model)}
+    return found | {PROBLEM: reasons_for(status, contract, model)}
 
 
-def _reasons(status: np.ndarray, contract: Contract, model: AbstractModel) -> np.ndarray:
+def reasons_for(status: np.ndarray, contract: Contract, model: AbstractModel) -> np.ndarray:
+    """Return why each contract has no price; empty where it has one."""
     reasons = np.array([code.reason for code in Status], object)[status]
     for holds, message in reversed(contract.conditions(model.offset)):
         reasons[~np.broadcast_to(holds, status.shape)] = message

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +13,9 @@ from jaxmem._engine.riccati.quadrature import Mesh
 from jaxmem._engine.riccati.transform import Transform
 from jaxmem._market.quotes import Numbers
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.parameters.table import Methods, methods_of
+from jaxmem._models.parameters.table import methods_of
+from jaxmem._numerics.packing import Packed
+from jaxmem._numerics.programs import stored
 
 FUTURES, SOON = 12, 30 / 365
 _SOON_TIMES, _LATER_TIMES = 15, 120
@@ -44,10 +45,10 @@ class Profile(NamedTuple):
         return np.sqrt(np.maximum(c[near, near] + c[far, far] - 2 * c[near, far], 0))
 
 
-@eqx.filter_jit
-def _loadings(model: AbstractModel, _: Methods, times: Array, maturities: Array) -> Array:
+@jax.jit
+def _loadings(model: Packed, times: Array, maturities: Array) -> Array:
     """Of shape (futures, sources, times), on sources of variance 1."""
-    transform = Transform(model.system("Q"), maturities.max(), FAST._replace(doublings=10))
+    transform = Transform(model.unpack().system("Q"), maturities.max(), FAST._replace(doublings=10))
     found = jax.vmap(lambda end: transform.exposures(times.clip(max=end), end)[0].loading)(
         maturities
     )
@@ -60,8 +61,8 @@ def profile_of(model: AbstractModel, maturities: Numbers) -> Profile:
     soon = SOON * (np.arange(_SOON_TIMES) + 0.5) / _SOON_TIMES
     soon[0] = min(soon[0], maturities[0] / 2)
     later = np.linspace(0, maturities[-1], _LATER_TIMES)
-    times, plain = np.append(soon, later), model.unpinned().undated()
-    loadings = np.asarray(_loadings(plain, methods_of(model), *jax.device_put((times, maturities))))
+    times, plain = np.append(soon, later), Packed.of(model.unpinned().undated(), methods_of(model))
+    loadings = np.asarray(stored(_loadings, (), plain, times, maturities, brief=True))
     alive = times <= maturities[:, None]
     through_time = np.where(alive, np.linalg.norm(loadings, axis=1), np.nan)[:, _SOON_TIMES:]
     loadings, alive = (x[..., :_SOON_TIMES] for x in (loadings, alive))

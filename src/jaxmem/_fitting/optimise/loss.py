@@ -19,8 +19,8 @@ from jaxmem._fitting.objective import Objective, Score, without_hosts
 from jaxmem._fitting.parameters.coordinates import Coordinates
 from jaxmem._fitting.parameters.vector import Layout
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.parameters.coefficients import with_shared_knots
 from jaxmem._models.parameters.table import Methods, methods_of
+from jaxmem._models.sharing import with_shared_knots
 
 Program = Callable[[np.ndarray], tuple[Any, Score]]  # from a vector to the gradient and the score
 

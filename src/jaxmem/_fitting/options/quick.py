@@ -28,9 +28,10 @@ from jaxmem._fitting.objective import Score
 from jaxmem._fitting.options.screen import LEAST_PRICE, deviation_of
 from jaxmem._fitting.parameters.vector import Layout, parameter_of
 from jaxmem._models.base import AbstractModel
-from jaxmem._models.parameters.coefficients import with_shared_knots
 from jaxmem._models.parameters.table import methods_of
+from jaxmem._models.sharing import with_shared_knots
 from jaxmem._numerics.packing import Packed
+from jaxmem._numerics.programs import stored
 
 _SERIES, _BATCH = 8, 8  # series and vectors in one call
 _POINTS = chebyshev.chebpts1(32)
@@ -123,7 +124,9 @@ class QuickVolatilities:
         for batch in _batches(count, _BATCH):
             values = self._layout.split(vectors[batch])
             moving = {name: values[name] for name in self._names}
-            found.append([_laws(self._template, moving, *chunk) for chunk in self._chunks])
+            found.append(
+                [stored(_laws, (), self._template, moving, *chunk) for chunk in self._chunks]
+            )
         return np.vstack([np.hstack(each) for each in found])[:count, : len(self._members)]
 
     def _deviations(self, laws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

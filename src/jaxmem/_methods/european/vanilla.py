@@ -25,6 +25,7 @@ class _Linear(Method):
 
     name: ClassVar[str] = "riccati"
     widths: ClassVar[tuple[int, ...]] = (1,)
+    transforms: ClassVar[int] = 1
     rows_at_once = filon_rows = 32  # nothing is inverted
 
     def horizon(self, keys: Array) -> Array:
@@ -72,6 +73,7 @@ class _European(Method):
 
     name: ClassVar[str] = "fourier"
     quick: ClassVar[bool] = True
+    transforms: ClassVar[int] = 1
 
     underlying: str = eqx.field(static=True)  # "spot", "future" or "forward"
 

@@ -51,26 +51,8 @@ class Steps(eqx.Module):
         return Steps(self.times, -self.values)
 
 
-class _Repeating(Steps):
+class RepeatingSteps(Steps):
     """Steps at the times of others in the same model, which therefore add no knots."""
-
-
-def with_shared_knots(model: Any) -> Any:
-    """The model as a program should see it: steps that jump together break its meshes once.
-
-    It must not reach the user, who might replace the steps that the others rely on.
-    """
-    if (jumps := getattr(model, "jumps", None)) is None or type(jumps.activity) is not Steps:
-        return model
-    times = jumps.activity.times
-
-    def marked(node: Any) -> Any:
-        if type(node) is not Steps or node is jumps.activity or is_traced((node.times, times)):
-            return node
-        return _Repeating(node.times, node.values) if np.array_equal(node.times, times) else node
-
-    tables = jax.tree.map(marked, (model.noise, jumps), is_leaf=is_timed)
-    return eqx.tree_at(lambda m: (m.noise, m.jumps), model, tables)
 
 
 def _called(rest: Any, arrays: Any, t: Array) -> Array:
@@ -137,7 +119,7 @@ def timed_in(tree: Any) -> list[Steps | TimeFunction]:
 
 
 def _has_knots(node: Any) -> TypeGuard[Steps]:
-    return isinstance(node, Steps) and not isinstance(node, _Repeating)
+    return isinstance(node, Steps) and not isinstance(node, RepeatingSteps)
 
 
 def knots_in(tree: Any) -> Array:

@@ -212,6 +212,9 @@ class Table(eqx.Module):
 class Methods(tuple):
     """What the methods of a user's tables compute now, as a pytree with no leaves."""
 
+    def __repr__(self) -> str:
+        return "Methods(Recording)" if self else "Methods()"
+
 
 def methods_of(*owners: Table) -> Methods:
     """An argument that makes `jit` compile again once a user's methods compute otherwise."""

@@ -15,6 +15,7 @@ import numpy as np
 from jaxmem._contracts.base import Contract, valid_terms
 from jaxmem._methods.method import Method, Plan
 from jaxmem._numerics.arrays import array_module, is_traced, on_host
+from jaxmem._pricing.batches.sizes import tile_heights
 
 _SMALL_BOOK = 2**14  # contracts in the largest book whose arrangement is kept
 _SLAB = 2**20  # contracts arranged at once, which keeps time linear and memory bounded
@@ -148,7 +149,7 @@ def _arrange(keys: Any, key_shape: tuple, shape: tuple, widths: tuple[int, ...])
         by_time = np.argsort(keys[order[starts], 0], kind="stable")
         starts, counts, heights = starts[by_time], counts[by_time], heights[by_time]
     used, tops = int(heights.sum()), np.cumsum(heights) - heights
-    sizes = [size for size in (32, 256, 8192) if size * width <= 2**18]
+    sizes = tile_heights(width)
     size = next((size for size in sizes if used <= 2 * size), sizes[-1])
     row = np.arange(-(-used // size) * size).clip(max=used - 1)
     group = np.repeat(np.arange(len(counts)), heights)[row]

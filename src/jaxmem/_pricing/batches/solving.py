@@ -20,11 +20,14 @@ from jaxmem._engine.resolution import FAST, FINE, ROBUST, UTMOST, Resolution, ac
 from jaxmem._methods.market import Market
 from jaxmem._methods.method import Method, Priced
 from jaxmem._models.base import AbstractModel
-from jaxmem._numerics.arrays import array_module, is_traced, on_host
+from jaxmem._numerics.arrays import array_module, exact_products, is_traced, on_host
 from jaxmem._numerics.loops import if_any
 from jaxmem._numerics.one_kernel import as_one_kernel
 from jaxmem._numerics.packing import Packed
-from jaxmem._pricing.batches.grouping import Tile
+from jaxmem._numerics.programs import is_storing, stored
+from jaxmem._pricing.batches.grouping import Layout, Tile
+from jaxmem._pricing.batches.sizes import rows_at_once
+from jaxmem._pricing.batches.traced import LEAST_ROWS, with_grouping
 
 _FEW_ROWS = 32
 _COLLAPSING = FAST._replace(collapse=True)
@@ -38,6 +41,7 @@ class Job(NamedTuple):
     single: bool = False
     mesh: Mesh | None = None
     untilted: bool = False  # only such jumps are common with no premium, where a law collapses
+    brief: bool = False  # whether the program runs so briefly that only its size matters
 
 
 class Solution(NamedTuple):
@@ -51,11 +55,11 @@ class Solution(NamedTuple):
     worst: Any = np.inf
 
 
-def solve(job: Job, packed: Packed, tile: Tile, rows_per_call: int) -> Solution:
+def solve(job: Job, packed: Packed, tile: Tile, layout: Layout) -> Solution:
     """Run a job on a tile, in calls of one size so that they share a compiled program."""
-    rows, size = len(tile.keys), rows_per_call
+    rows, size = len(tile.keys), layout.rows_per_call
     if size == rows or is_traced((packed, tile)):
-        return _refined(job, packed, tile)
+        return _refined(job, packed, tile, is_flat=layout.used == layout.place_of.size)
     cuts = (operator.itemgetter(slice(start, start + size)) for start in range(0, rows, size))
     parts = [_refined(job, packed, jax.tree.map(cut, tile)) for cut in cuts]
     priced, extra = joined([part[:2] for part in parts])
@@ -68,14 +72,19 @@ def joined(parts: list[Any]) -> Any:
     return jax.tree.map(lambda *x: array_module(x).concatenate([*map(on_host, x)]), *parts)
 
 
-def _refined(job: Job, packed: Packed, tile: Tile) -> Solution:
+def _refined(job: Job, packed: Packed, tile: Tile, is_flat: bool = False) -> Solution:
     """Run a job on a tile, refining the rows whose error estimate is too large.
 
     Outside `jit` each finer resolution is compiled only when some row needs it. Under `jit` and
-    `vmap` there is one, ROBUST, and it runs only when some row needs it.
+    `vmap` there is one, ROBUST, and it runs only when some row needs it. A tile `is_flat` if
+    each row has one contract.
     """
     limit = acceptable(np.float32 if job.single else np.float64)
-    solution = _first_pass(job, packed, tile)
+    is_plain = job.compute is prices and job.mesh is None and tile.terms
+    if is_flat and is_plain and len(tile.keys) >= LEAST_ROWS and is_traced(tile.keys):
+        solution = with_grouping(functools.partial(_run, job, FAST), packed, tile)
+    else:
+        solution = _first_pass(job, packed, tile)
     worst = np.inf if isinstance(solution.worst, Tracer) else np.asarray(solution.worst)[()]
     if worst <= limit:
         return solution._replace(worst=worst)
@@ -94,7 +103,7 @@ def _refined(job: Job, packed: Packed, tile: Tile) -> Solution:
         if not resolution.filon:
             needed = needed & ~priced.rough[:, 0]
         if needed.any():
-            finer = _run(job, resolution, packed, tile._replace(active=needed))
+            finer = _kept(job, resolution, packed, tile._replace(active=needed))
             solution = _merged(needed, _on_host(finer), solution)
     return solution
 
@@ -102,11 +111,19 @@ def _refined(job: Job, packed: Packed, tile: Tile) -> Solution:
 def _first_pass(job: Job, packed: Packed, tile: Tile) -> Solution:
     """The coarsest resolution, with the shortcuts that plain prices of a known model allow."""
     if not (job.compute is prices and job.method.quick and packed.is_concrete):
-        return _run(job, FAST, packed, tile)
+        return _kept(job, FAST, packed, tile)
     resolution = _COLLAPSING if job.untilted else FAST
-    if len(tile.keys) > _FEW_ROWS or job.mesh is not None or is_traced(tile):
-        return _run(job, resolution, packed, tile)
+    if len(tile.keys) > _FEW_ROWS or job.mesh is not None or is_traced(tile) or is_storing():
+        return _kept(job, resolution, packed, tile)
     return as_one_kernel(_run, (job, resolution), packed, tile)
+
+
+def _kept(job: Job, resolution: Resolution, packed: Packed, tile: Tile) -> Solution:
+    """`_run`, by a program that a command keeps for the next."""
+    if not is_storing() or job.mesh is not None:
+        return _run(job, resolution, packed, tile)
+    is_brief = len(tile.keys) <= _FEW_ROWS and not resolution.filon
+    return stored(_run, (job._replace(brief=is_brief), resolution), packed, tile, brief=is_brief)
 
 
 def sweep(
@@ -115,11 +132,16 @@ def sweep(
     """Price a tile at one resolution, a chunk of rows at a time so that memory stays bounded."""
     horizon = job.method.horizon(tile.keys)
     market = Market(model, horizon, resolution, single=job.single, **bumps)
-    size = job.method.filon_rows if resolution.filon else job.method.rows_at_once
+    shape = len(tile.keys), max((x.shape[1] for x in tile.terms.values()), default=1)
+    size = 1 if job.brief else rows_at_once(job.method, resolution, market.transform.system, shape)
 
     @jax.jit  # traced once, though it is also asked for its shapes
     def rows(keys: Array, terms: dict[str, Array]) -> Priced:
-        priced = jax.vmap(functools.partial(job.method.row, market))(keys, terms)
+        row = functools.partial(job.method.row, market)
+        if job.brief:
+            priced = map(jnp.asarray, row(*jax.tree.map(operator.itemgetter(0), (keys, terms))))
+        else:
+            priced = jax.vmap(row)(keys, terms)
         return Priced(*(field.reshape(size, -1) for field in priced))
 
     def chunk(part: Tile) -> Priced:
@@ -142,6 +164,7 @@ def prices(
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
+@exact_products
 def _run(job: Job, resolution: Resolution, packed: Packed, tile: Tile) -> Solution:
     model = packed.unpack()
 

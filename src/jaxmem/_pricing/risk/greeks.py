@@ -46,15 +46,23 @@ class Greeks(eqx.Module):
     status: Int8[Array, "*book"]
 
 
+def _main(job: Job, resolution: Resolution, model: AbstractModel, tile: Tile) -> tuple[Priced, Any]:
+    return _sensitivities(job, resolution, model, tile, {})
+
+
+def _all(job: Job, resolution: Resolution, model: AbstractModel, tile: Tile) -> tuple[Priced, Any]:
+    return _sensitivities(job, resolution, model, tile, model.parameters())
+
+
 def _sensitivities(
-    job: Job, resolution: Resolution, model: AbstractModel, tile: Tile
+    job: Job, resolution: Resolution, model: AbstractModel, tile: Tile, parameters: dict[str, Any]
 ) -> tuple[Priced, dict[str, Any]]:
     """Forward derivatives of the price V. With U the underlying, theta is ∂V/∂t - delta ∂U/∂t.
 
     Vega holds U in the same way.
     """
     zero = jnp.zeros(())
-    start, unravel = ravel_pytree((zero, zero, zero, model.parameters()))
+    start, unravel = ravel_pytree((zero, zero, zero, parameters))
 
     def value_and_delta(inputs: Array) -> tuple[tuple[Array, Array, Array], Priced]:
         bump, elapsed, volatility, parameters = unravel(inputs)
@@ -100,5 +108,11 @@ def greeks(
         >>> [round(float(x), 3) for x in (found.delta, found.gamma, found.vega, found.theta)]
         [0.56, 0.013, 39.448, -5.917]
     """
-    results, status, _ = run(model, contract, (max_error, dtype, mesh), (), strict, _sensitivities)
+    results, status, _ = run(model, contract, (max_error, dtype, mesh), (), strict, _all, True)
+    return Greeks(**results, status=on_device(status))
+
+
+def main_greeks(model: AbstractModel, contract: Contract, *, strict: bool) -> Greeks:
+    """Without those in the parameters, which take most of the time."""
+    results, status, _ = run(model, contract, (None, None, None), (), strict, _main)
     return Greeks(**results, status=on_device(status))

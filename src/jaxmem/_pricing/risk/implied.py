@@ -13,7 +13,15 @@ from jaxmem._contracts.base import as_term, where_first
 from jaxmem._errors import InputError
 from jaxmem._market import black
 from jaxmem._models.base import AbstractModel
-from jaxmem._numerics.arrays import as_floats, is_traced, require_float64
+from jaxmem._numerics.arrays import (
+    array_module,
+    as_floats,
+    is_traced,
+    on_device,
+    on_host,
+    require_float64,
+)
+from jaxmem._numerics.programs import is_storing, stored
 from jaxmem._pricing.price import evaluate
 from jaxmem._pricing.status import Status
 
@@ -74,6 +82,20 @@ def _invert(*arrays: Array) -> ImpliedVolatility:
     return ImpliedVolatility(volatility, status)
 
 
+def _inverted(*arrays: Any) -> ImpliedVolatility:
+    """`_invert`; in a command, padded to a few sizes so that the next one needs no new program."""
+    if (
+        not is_storing()
+        or is_traced(arrays)
+        or 0 in (arrays := np.broadcast_arrays(*arrays))[0].shape
+    ):
+        return _invert(*arrays)
+    shape, count = arrays[0].shape, arrays[0].size
+    places = np.minimum(np.arange(max(2048, 1 << (count - 1).bit_length())), count - 1)
+    found = stored(_invert, (), *(x.ravel()[places] for x in arrays))
+    return jax.tree.map(lambda x: on_device(np.asarray(x)[:count].reshape(shape)), found)
+
+
 def implied_volatility(
     price: Float[Any, "*#book"],
     *,
@@ -109,7 +131,7 @@ def implied_volatility(
     """
     require_float64()
     numbers = [as_floats(x) for x in (price, forward, strike, expiry)]
-    result = _invert(*numbers, as_term(is_call, "is_call"), as_floats(discount), 0.0)
+    result = _inverted(*numbers, as_term(is_call, "is_call"), as_floats(discount), 0.0)
     if strict and not is_traced(result.status) and (status := np.asarray(result.status)).any():
         first = Status(status[status != 0].flat[0])
         invalid = "forward, strike and discount must be above 0, expiry at least 0, and none NaN"
@@ -120,12 +142,15 @@ def implied_volatility(
 
 def volatility_of(valuation: Any, option: Any, shift: Any) -> ImpliedVolatility:
     """The implied volatility of a valuation of an option; INACCURATE if it is lost in the error."""
+    valuation = jax.tree.map(on_host, valuation)
     forward, strike = valuation.forward + shift, option.strike + shift
     noise = 10 * valuation.error + 1e-300
-    value, status = _invert(
+    value, status = _inverted(
         valuation.value, forward, strike, option.expiry, option.is_call, valuation.discount, noise
     )
-    return ImpliedVolatility(value, jnp.where(valuation.status == 0, status, valuation.status))
+    xp = array_module((status, valuation))
+    status = xp.where(valuation.status == 0, status, valuation.status)
+    return ImpliedVolatility(value, on_device(status))
 
 
 def model_volatility(model: AbstractModel, option: Any) -> ImpliedVolatility:

@@ -21,6 +21,7 @@ from jaxmem._models.base import AbstractModel, Measure
 from jaxmem._models.model import Model
 from jaxmem._models.parameters.table import Methods, enforce, methods_of
 from jaxmem._numerics.arrays import is_traced
+from jaxmem._numerics.programs import make_room
 from jaxmem._pricing.price import price
 from jaxmem._pricing.simulated.expectations import checked_years, pin_factor
 from jaxmem._pricing.simulated.paths import Paths
@@ -112,6 +113,7 @@ class Simulation:
         density: bool,
         scale: RandomScale | None,
     ) -> None:
+        make_room()
         if measure not in ("P", "Q"):
             raise InputError(f'measure must be "P" or "Q", not {measure!r}.')
         if density and measure == "Q":
