@@ -20,6 +20,7 @@ lint: $(VENV)/.has-test
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/contracts.py
+	$(BIN)/python benchmarks/waiting.py
 
 clean:
 	rm -rf $(VENV) .jax_cache jaxmem-demo

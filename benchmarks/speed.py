@@ -1,16 +1,13 @@
 """`jm.price` beside fourier-option-pricer, in one process, on whatever device JAX finds.
 
-    python benchmarks/speed.py [surface] [gradient] [scenarios] [float32] [books] [command]
+    python benchmarks/speed.py [surface] [gradient] [scenarios] [float32] [books] [flat]
 
 The surface is calls at 24 expiries by 200 strikes. The peer runs on its best single grid for 1e-8.
 """
 
 import itertools
-import os
 import resource
-import subprocess
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -139,37 +136,19 @@ def books() -> None:
         print(f"| {label} | {whole:.2f} s | {costs} | {peak:.1f} GB |", flush=True)
 
 
-def command() -> None:
-    plain, memory = (
-        ["price", *(str(REFERENCE / f"{name}.{kind}") for kind in ("toml", "csv"))]
-        for name in ("core/core_two_factor", "memory/memory_premium")
+def flat() -> None:
+    model, jitted = models()["Merton"], jax.jit(jm.price)
+    book = jm.Option(*(x.ravel() for x in np.broadcast_arrays(STRIKES, EXPIRIES[:, None])))
+    inside, plain = medians(lambda: jitted(model, book), lambda: jm.price(model, book))
+    print(
+        f"The surface as a flat book under jit: {inside * 1e3:.1f} ms, {inside / plain:.1f} prices"
     )
-    commands = {
-        "--help": ["--help"],
-        "price, two factors": plain,
-        "price, with memory": memory,
-        "price --greeks, two factors": [*plain, "--greeks"],
-    }
-    with tempfile.TemporaryDirectory() as cache:
-
-        def run(*arguments: str) -> Callable[[], object]:
-            settings = {"env": os.environ | {"XDG_CACHE_HOME": cache}, "capture_output": True}
-            return lambda: subprocess.run([sys.executable, *arguments], check=True, **settings)
-
-        imports = run("-c", "import jax, diffrax")
-        print("| Command | First run | Repeated | Importing jax and diffrax | Ratio |")
-        for label, arguments in commands.items():
-            call = run("-m", "jaxmem", *arguments)
-            first = seconds(call)
-            again, bare = medians(call, imports, rounds=5, repeats=1)
-            times = f"{first:.1f} s | {again:.2f} s | {bare:.2f} s"
-            print(f"| {label} | {times} | {again / bare:.2f} |", flush=True)
 
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     print(hardware())
-    parts = {f.__name__: f for f in (surface, books, gradient, scenarios, float32, command)}
+    parts = {f.__name__: f for f in (surface, books, gradient, scenarios, float32, flat)}
     for chosen in sys.argv[1:] or parts:
         print()
         parts[chosen]()

@@ -54,7 +54,7 @@ def test_like_models_share_a_stored_program_and_unlike_ones_do_not(tmp_path):
             found = jm.price(stepped(count, measure), futures)
             assert len(list(tmp_path.iterdir())) == entries
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("jaxmem._pricing.price.padded", lambda model: model)
+        patch.setattr("jaxmem._models.sharing.padded", lambda model: model)
         np.testing.assert_allclose(found, jm.price(stepped(13, "unchanged"), futures), rtol=1e-12)
     assert padded(stepped(13, "tilted")).curve.times.size == 32
 

@@ -23,9 +23,9 @@ def _is_plain(node: Any) -> bool:
 
 
 def _with_steps(model: _Model, change: Any) -> _Model:
-    tables = {}
+    tables, own_tables = {}, vars(model)
     for name in _TABLES:
-        table = getattr(model, name, None)
+        table = own_tables.get(name)
         own = [] if table is None else vars(table).items()
         if steps := {key: change(name, x) for key, x in own if _is_plain(x)}:
             tables[name] = replaced(table, **steps)
@@ -52,6 +52,15 @@ def _longer(table: str, steps: Steps) -> Steps:
         return steps
     times = np.append(steps.times, max(steps.times[-1], 0) + _NEVER + np.arange(spare))
     return replaced(steps, times=times, values=np.pad(steps.values, (0, spare), mode="edge"))
+
+
+def for_programs(model: _Model, *, same_shapes: bool) -> _Model:
+    """Undated, with shared knots, and unless it must have the `same_shapes`, padded."""
+    model, tables = type(model).undated(model), vars(model)  # binding a method would cost more
+    kinds = {type(x) for name in _TABLES if tables.get(name) for x in vars(tables[name]).values()}
+    if Steps not in kinds and tables["curve"] is None:
+        return model
+    return with_shared_knots(model if same_shapes else padded(model))
 
 
 def padded(model: _Model) -> _Model:

@@ -1,7 +1,8 @@
 """Telling concrete values from traced ones, and adjusting values but not derivatives."""
 
 import functools
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import jax
@@ -27,9 +28,21 @@ def on_host(x: Any) -> Any:
     return x if isinstance(x, Tracer) else np.asarray(x)
 
 
+_copied = jax.jit(lambda x: x[...])
+_OFTEN = 16
+
+
+@functools.lru_cache(maxsize=64)
+def _uses(shape: tuple[int, ...], dtype: Any) -> Iterator[int]:
+    return itertools.count()
+
+
 def on_device(x: Any) -> Array:
-    """A JAX array. `jnp.asarray` would compile a program for each new shape."""
-    return x if isinstance(x, Array) else jax.device_put(x)
+    """A JAX array. A program places it in a quarter of the time, but compiles for each shape."""
+    if isinstance(x, Array):
+        return x
+    is_usual = type(x) is np.ndarray and x.size < 2**16 and next(_uses(x.shape, x.dtype)) > _OFTEN
+    return _copied(x) if is_usual else jax.device_put(x)
 
 
 def array_module(tree: Any) -> Any:

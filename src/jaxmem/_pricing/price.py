@@ -12,7 +12,7 @@ from jaxtyping import Float, Int8
 from jaxmem._contracts.base import Contract, raise_for_terms
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.parameters.table import methods_of
-from jaxmem._models.sharing import padded, with_shared_knots
+from jaxmem._models.sharing import for_programs
 from jaxmem._numerics.arrays import on_device
 from jaxmem._numerics.packing import Packed
 from jaxmem._numerics.programs import make_room
@@ -82,8 +82,7 @@ def run(
         return results, status, book.method
 
     make_room()
-    plain = model.undated() if in_parameters else padded(model.undated())
-    packed = Packed.of(with_shared_knots(plain), methods_of(model))
+    packed = Packed.of(for_programs(model, same_shapes=in_parameters), methods_of(model))
     results, status, method = on_automatic_axes(steps, packed, contract)(packed, contract)
     return results, status, method.name
 

@@ -55,9 +55,21 @@ def test_a_mesh_is_refused_with_a_remedy_under_set_mesh():
         jm.price(full(), jm.Future(1.0), mesh=mesh)
 
 
-@pytest.mark.parametrize("verb", [jm.price, jm.greeks])
-def test_lowers_for_cuda_without_a_host_callback(verb):
-    options = jm.Option(np.linspace(60, 100, 5), 1.0, 1.5)
+MONTH = jm.Schedule(1 + np.arange(30) / 365)
+KINDS = {
+    "option": jm.Option(np.linspace(60, 100, 5), 1.0, 1.5),
+    "future": jm.Future(1.0),
+    "swap": jm.Swap(MONTH),
+    "swap option": jm.SwapOption(80.0, 1.0, MONTH),
+    "average": jm.AverageOption(80.0, MONTH),
+    "spread": jm.SpreadOption(0.0, 1.0, 1.0, 1.5),
+    "american": jm.AmericanOption(80.0, 1.0, 1.5),
+}
+
+
+@pytest.mark.parametrize(("verb", "kind"), [(jm.greeks, "option"), *((jm.price, x) for x in KINDS)])
+def test_lowers_for_cuda_without_a_host_callback(verb, kind):
+    options = KINDS[kind]
     function = jax.jit(lambda model: jax.tree.leaves(verb(model, options)))
     text = jax.export.export(function, platforms=["cuda"])(full("merton")).mlir_module()
     assert "stablehlo.while" in text
