@@ -23,7 +23,10 @@ from typing import Any, TypeVar
 
 import jax
 
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+from jaxmem._numerics.arrays import is_traced
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 _LIBRARIES = ("jax", "jaxlib", "diffrax", "equinox", "numpy", "scipy")
 _NAMELESS = re.compile(r"<lambda>|<locals>| object at |Recording")  # the text does not identify it
@@ -89,7 +92,7 @@ def stored(function: Any, static: tuple, *arguments: Any, brief: bool = False) -
     A `brief` call runs for less time than it would take to optimise its code.
     """
     leaves, structure = jax.tree.flatten(arguments)
-    if _State.folder is None or any(isinstance(x, jax.core.Tracer) for x in leaves):
+    if _State.folder is None or is_traced(leaves):
         return function(*static, *arguments)
     setting = (jax.default_backend(), jax.dtypes.canonicalize_dtype(float))
     text = repr((function.__module__, function.__name__, static, structure, setting))

@@ -72,7 +72,7 @@ def deltas_by_time(
     if times.size == 0:
         return np.zeros((2, 0))
 
-    def shared(name: str, slope: Numbers) -> Numbers:
+    def shared(name: str, slope: Numbers) -> np.ndarray:
         """A slope in a strip's price, dealt out to its futures."""
         when, parts = np.broadcast_arrays(legs[name][0], legs[name][1] * slope[..., None])
         place = np.searchsorted(times, when).clip(max=times.size - 1)
@@ -93,7 +93,9 @@ def deltas_by_time(
             np.pad(futures, (0, spare), mode="edge"),
             np.pad(rows, ((0, 0), (knots.size - times.size, spare))),
         )
-        found = run(replaced(model, curve=curve), contract, (None,) * 3, (), True, _slopes)[0]
+        found = run(replaced(model, curve=curve), contract, (None, None, None), (), True, _slopes)[
+            0
+        ]
         slopes = quantity[..., None] * np.asarray(found["slopes"])
         places = firsts[start : start + _MONTHS]
         deltas[places] = slopes.reshape(-1, slopes.shape[-1]).sum(0)[: places.size]
