@@ -25,9 +25,9 @@ def _is_plain(node: Any) -> bool:
 def _with_steps(model: _Model, change: Any) -> _Model:
     tables, own_tables = {}, vars(model)
     for name in _TABLES:
-        table: Any = own_tables.get(name)
-        own = [] if table is None else vars(table).items()
-        if steps := {key: change(name, x) for key, x in own if _is_plain(x)}:
+        if (table := own_tables.get(name)) is None:
+            continue
+        if steps := {key: change(name, x) for key, x in vars(table).items() if _is_plain(x)}:
             tables[name] = replaced(table, **steps)
     return replaced(model, **tables) if tables else model
 
