@@ -8,7 +8,7 @@ import pytest
 from jaxmem._cli.runtime import prefer_quick_compilation
 
 # Compilation dominates the suite's time. test_devices and test_reference try XLA's own settings.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 prefer_quick_compilation()
 jax.config.update("jax_enable_x64", True)
 gc.set_threshold(200_000)  # tracing makes millions of objects that last

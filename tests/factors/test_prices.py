@@ -106,7 +106,7 @@ def test_the_greek_in_alpha_is_right_on_both_sides_of_one_and_at_one(alpha):
 
 
 @pytest.mark.parametrize(
-    "name", ["kernel.priced", "season.week", *(f"factors.{key}" for key in vars(OIL.factors))]
+    "name", ["kernel.priced", "season.week", *(x for x in OIL.parameters() if "factors." in x)]
 )
 def test_greeks_in_the_other_parameters(name):
     value, found = OIL.parameters()[name], jm.greeks(OIL, CALLS).parameters[name]

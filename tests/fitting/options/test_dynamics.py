@@ -133,6 +133,7 @@ def test_a_history_sets_the_factors_and_options_the_level():
     both = calibrate(sample / "simulated_history.csv", quotes, rate=0.04)
     assert both.converged and both.metrics["rmse_vol"] < 0.005 and both.choice.form.factors == 2
     assert both.parameters["factors.reversion"].value[0] == pytest.approx(1.1, abs=0.02)
+    assert "not_identified" not in {each.status for each in both.parameters.values()}
     assert len(both.residuals) + len(both.set_aside) == 840 + len(quotes)
     with warnings.catch_warnings(action="error", category=jm.JaxmemWarning):
         jm.price(both.model, jm.Option(80.0, 0.05, both.model.curve.times[3]))

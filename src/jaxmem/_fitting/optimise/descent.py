@@ -100,8 +100,8 @@ def _promise(point: Point, curvature: np.ndarray) -> float:
 def descend(loss: Loss, state: Descent, max_steps: int, rounds: float = np.inf) -> Descent:
     """Carry a search on until it converges, sticks, or has used its steps or rounds.
 
-    A curvature costs a gradient for each coordinate. So the last one serves to confirm a minimum,
-    and one that comes with the start serves for the first round.
+    A curvature costs a gradient for each coordinate. So the last one serves to confirm a minimum
+    that L-BFGS itself stopped at, and one that comes with the start serves for the first round.
     """
     while not (state.converged or state.stuck) and rounds > 0:
         point, curvature, rounds = state.point, state.curvature, rounds - 1
@@ -119,5 +119,6 @@ def descend(loss: Loss, state: Descent, max_steps: int, rounds: float = np.inf) 
         new, steps, first = _round(loss, point, root, most)
         radius = float(np.clip(3 * first, state.radius / 8, 1.0))
         stalls = state.stalls + 1 if point.loss - new.loss < STALLED else 0
-        state = Descent(new, False, False, state.steps + steps, radius, stalls, curvature)
+        known = curvature if steps < most else None
+        state = Descent(new, False, False, state.steps + steps, radius, stalls, known)
     return state

@@ -88,7 +88,8 @@ def _smile(model: AbstractModel, request: Request) -> tuple[list[str], list[Prio
     shape, *others = {np.shape(own.get(name, 0)) for name in priors.MONTHLY}
     if shape and not others and isinstance(model, Model):
         return [*free, *priors.MONTHLY], [priors.LAW, priors.monthly_shocks(model, request.date)]
-    return [*free, "jumps.intensity"], [priors.LAW] * (not _stepped(model))
+    is_constant = not any(name.startswith("jumps.") for name in _stepped(model))
+    return [*free, "jumps.intensity"], [priors.LAW] * is_constant
 
 
 def _by_priors(model: AbstractModel, term: Term, request: Request) -> Setup:
