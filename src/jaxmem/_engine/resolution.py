@@ -17,6 +17,11 @@ class Resolution(NamedTuple):
     filon: bool  # whether Fourier inversion uses Filon's rule, not the midpoint rule
     collapse: bool = False  # skip time integrals of constants; wrong for derivatives in the model
 
+    @property
+    def is_refined(self) -> bool:
+        """Whether a coarser one has been found wanting."""
+        return self.panels > 1
+
 
 FAST = Resolution(doublings=8, even_steps=4, panels=1, order=12, tilt=0, filon=False)
 FINE = Resolution(doublings=12, even_steps=32, panels=4, order=16, tilt=1, filon=False)

@@ -9,6 +9,8 @@ from jax import Array
 from jaxmem._methods.market import Market
 from jaxmem._numerics.arrays import array_module
 
+UNRESOLVED = 1e-4  # a `relative_error` that asks for a finer resolution
+
 
 class Priced(NamedTuple):
     """Results for a tile: rows of contracts, where those in one row share their keys."""

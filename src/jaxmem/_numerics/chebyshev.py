@@ -4,10 +4,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+
+def points(count: int) -> np.ndarray:
+    """From 0 to 1."""
+    return (1 - np.cos(np.pi * np.arange(count) / (count - 1))) / 2
+
+
+def to_series(count: int) -> np.ndarray:
+    """The map from values at the points to the coefficients of the Chebyshev series."""
+    return np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * points(count) - 1, count - 1))
+
+
 COUNT = 14
-POINTS = (1 - np.cos(np.pi * np.arange(COUNT) / (COUNT - 1))) / 2
-# Maps values at the points to the coefficients of the Chebyshev series.
-TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * POINTS - 1, COUNT - 1))
+POINTS, TO_SERIES = points(COUNT), to_series(COUNT)
 # The same from the value at 0 and the changes from there to the later points.
 FROM_CHANGES = np.column_stack([np.eye(COUNT)[0], TO_SERIES[:, 1:]])
 

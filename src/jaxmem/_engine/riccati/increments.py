@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -21,7 +22,7 @@ Loading = Array
 class Nodes(NamedTuple):
     """The driver at each node, under the measure whose numeraire is a bond.
 
-    All but `size` and `offset` are multiplied by the node's weight in time.
+    All but `size`, `offset`, `base` and `mean` are multiplied by the node's weight in time.
     """
 
     length: Array
@@ -33,6 +34,12 @@ class Nodes(NamedTuple):
     mean: Array  # its slope there, not weighted
     second: Array  # the jumps' second and fourth cumulants
     fourth: Array
+
+    def thinned(self) -> "Nodes":
+        """The second of each four nodes, with the weight of all four."""
+        weighted = ("length", "brownian", "activity", "second", "fourth")
+        sums = {name: getattr(self, name).reshape(-1, 4).sum(1) for name in weighted}
+        return jax.tree.map(lambda x: x[1::4], self)._replace(**sums)
 
     def variances(self, sources: int, *, jumps: bool = True) -> Array:
         """Each source's variance at each node."""

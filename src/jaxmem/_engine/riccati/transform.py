@@ -24,6 +24,7 @@ from jaxmem._numerics.arrays import short_sum
 # A spike's loading changes over many scales of time. These further panels spare most prices a
 # second, finer program.
 _SPIKY_SPEED, _SPIKY_PANELS = 2e5, 5
+_MOST_FADING = 0.3
 
 
 class Estimate(NamedTuple):
@@ -69,7 +70,8 @@ class Transform:
         speeds = jnp.diagonal(jax.vmap(system.matrix)(jnp.array([0, horizon])), 0, 1, 2)
         remembers = system.initial.size > system.driven
         of_memory = _SPIKY_SPEED if system.spiky else 2 * remembers
-        self._speed = jnp.abs(speeds[:, : system.driven]).max() + of_memory
+        self.speed = jnp.abs(speeds[:, : system.driven]).max() + of_memory  # of fading, a year
+        self.fades_fast = system.fades_fast or resolution.is_refined  # whether to allow for that
         # A power kernel leaves a fractional power in the loadings, which takes more nodes.
         panels = resolution.panels + _SPIKY_PANELS * system.spiky
         self._nodes = resolution._replace(
@@ -79,7 +81,11 @@ class Transform:
     def mesh(self, start: Array | float, end: Array) -> Mesh:
         """Nodes for an integral over [start, end]."""
         start = jnp.asarray(start, end.dtype)
-        return time_mesh(start, end, self.system.knots, self._speed, self._nodes)
+        return time_mesh(start, end, self.system.knots, self.speed, self._nodes)
+
+    def outruns(self, step: Array) -> Array:
+        """Whether shocks fade too fast for one node to stand for a step so long, if it has to."""
+        return (self.speed * step > _MOST_FADING) & (not self.fades_fast)
 
     def exposures(self, times: Array, maturity: Array) -> tuple[Exposure, Exposure]:
         """Those of log S(maturity) and of the log discount factor to then.

@@ -10,7 +10,7 @@ The last two vanish when the prices move as one, as they do in a period of one p
 Curran, Valuing Asian and portfolio options by conditioning on the geometric mean price, 1994.
 """
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -18,86 +18,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmem._engine.fourier.conditioning import chances, marginal_of
+from jaxmem._engine.fourier.conditioning import marginal_of
 from jaxmem._engine.riccati.increments import Loading, Nodes, nodes_on
 from jaxmem._engine.riccati.quadrature import Mesh
 from jaxmem._engine.riccati.transform import Estimate, Exposure
-from jaxmem._engine.tilt import JumpCumulant
-from jaxmem._methods.averages.fixings import BLOCK, Fixings, loading_on, sum_of_blocks
+from jaxmem._methods.averages.fixings import BLOCK, Fixings
+from jaxmem._methods.averages.legs import exercised, hidden, legs_of, spikes
 from jaxmem._methods.averages.window import window_mesh
 from jaxmem._methods.european.vanilla import european
 from jaxmem._methods.market import Market
-from jaxmem._methods.method import Method, Plan, Priced
+from jaxmem._methods.method import UNRESOLVED, Method, Plan, Priced
 from jaxmem._numerics.arrays import is_traced, with_value
 
 _DAILY_CELLS, _SPARSE_CELLS = 32, 128
 _LONGEST_DAILY_GAP = 5.5 / 365
 # Set from the errors that benchmarks/contract_accuracy.py measures.
 _MESH_ERROR = 1e-3  # of the time value
-
-
-class _Legs(NamedTuple):
-    """Runs of neighbouring fixings, each taken as one price with their mean loading."""
-
-    today: Array  # the weighted futures
-    loading: Loading
-    scatter: Loading  # the mean square of the fixings' loadings about their run's
-    error: Array
-    finite: Array
-
-
-def _legs(market: Market, fixings: Fixings, seen: Array, maturities: Array, nodes: Array) -> _Legs:
-    def block(index: Array, weights: Array) -> tuple:
-        loading, future = jax.vmap(loading_on, (None, None, 0))(market, nodes, maturities[index])
-        amounts = weights * jnp.exp(future.value)
-        exposed = amounts[:, None, None] * (nodes <= seen[index, None, None])
-        error = jnp.where(weights > 0, weights * future.error, 0).sum()
-        return amounts, exposed * loading, exposed * loading**2, error, (~future.finite).sum()
-
-    today, loading, squares, error, infinite = sum_of_blocks(fixings, block)
-    mean = loading / jnp.where(today > 0, today, 1)[:, None, None]
-    return _Legs(today, mean, (squares - loading * mean).sum(0) / today.sum(), error, infinite == 0)
-
-
-def _hidden(nodes: Nodes, legs: _Legs, shares: Array, y: Loading) -> Array:
-    """The fixings' variance within runs, over that of the runs about Y. Part 2 is linear in it."""
-    apart, within = legs.loading - y, (nodes.variances(len(y)) * legs.scatter).sum()
-    return jnp.minimum(within / (shares @ nodes.covariance(apart, apart).sum(1) + 1e-9), 2)
-
-
-def _level(log_amounts: Array, slopes: Array, log_strike: Array) -> Array:
-    """The y at which Σ exp(log_amounts + slopes y) is each strike, by Newton's method on logs."""
-
-    def improve(y: Array) -> Array:
-        terms = jnp.exp(log_amounts + slopes * y[:, None])
-        total = terms.sum(1)
-        step = (jnp.log(total) - log_strike) * total / jnp.maximum(terms @ slopes, 1e-3 * total)
-        return jnp.clip(y - step, -20, 20)
-
-    # The price is stationary in y, so one differentiated step serves its second derivatives.
-    start = lax.stop_gradient(jnp.clip(log_strike, -20, 20))
-    return improve(lax.stop_gradient(lax.fori_loop(0, 4, lambda _, y: improve(y), start)))
-
-
-def _exercised(
-    nodes: Nodes, jumps: JumpCumulant | None, shares: Array, legs: Loading, k: Array, spread: Array
-) -> tuple[Array, Array, Array]:
-    """For a mean of 1 and strikes k: the call exercised on Y, that from fewer nodes, and part 3."""
-    y = jnp.tensordot(shares, legs, 1)
-    pairs = jnp.tensordot(nodes.variances(len(y)) * legs, legs, ((1, 2), (1, 2)))
-    variance = shares @ pairs @ shares + 1e-30
-    slopes = pairs @ shares / variance
-    residual = pairs - variance * jnp.outer(slopes, slopes)
-    logs = jnp.log(shares + 1e-30) + jnp.diagonal(residual) / 2
-    logs -= nodes.convexity(jumps, legs).sum(1)
-    level = _level(logs, slopes, jnp.log(k))
-    with_cash = jnp.pad(legs, ((1, 0), (0, 0), (0, 0)))
-    found = chances(nodes, jumps, y, with_cash, level, spread)
-    fine, coarse = (shares @ x[1:] - k * x[0] for x in (found.above, found.coarse))
-    given = jnp.exp(logs + slopes * level[:, None])
-    unknown = (given @ jnp.expm1(residual) * given).sum(1)
-    steepness = jnp.maximum(given @ slopes, 1e-3 * given.sum(1))
-    return fine, coarse, jnp.maximum(found.density[0], 0) * unknown / (2 * steepness)
+_MOST_SPIKES = 3e-3  # of the variance of Y; beyond it the variance of A given Y is inverted too
 
 
 def _flattened(nodes: Nodes, y: Loading, head: int, order: int) -> tuple[Nodes, Loading]:
@@ -135,7 +72,7 @@ class _Average(Method):
         head = market.transform.mesh(0.0, seen[0])
         parts = [Mesh(*(x.ravel() for x in head))]
         if self.cells:
-            parts.append(window_mesh(fixings, seen, market.transform.system, self.cells))
+            parts.append(window_mesh(fixings, seen, market.transform, self.cells))
         return head, Mesh(*map(jnp.concatenate, zip(*parts, strict=True)))
 
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
@@ -144,7 +81,7 @@ class _Average(Method):
         expiry, maturities = more[0] - market.elapsed, more[1:] - market.elapsed
         seen = fixings.times - market.elapsed if self.cells else jnp.full(self.size, expiry)
         head, mesh = self._mesh(market, fixings, seen)
-        legs = _legs(market, fixings, seen, maturities, mesh.times)
+        legs = legs_of(market, fixings, seen, maturities, mesh.times)
         bond, bond_loading, convexity = _discounting(market, mesh, expiry, legs.loading)
         nodes = nodes_on(transform, mesh, bond_loading[0])
 
@@ -163,19 +100,27 @@ class _Average(Method):
         spread = nodes.spread(y)
         doubtful = (spread > 1e-9) & (strike > 1e-6 * mean)
         k, spread = jnp.where(doubtful, strike / mean, 1), jnp.maximum(spread, 1e-9)
-        fine, coarse, gap = _exercised(nodes, jumps, shares, legs.loading, k, spread)
-        alone = _exercised(flat, jumps, jnp.ones(1), proxy[None], k, spread)
+        spiky = spikes(nodes, legs, shares, y)
+        is_exact = market.resolution.is_refined and self.cells > 0
+        of_jumps = (legs.powers, None if is_exact else spiky)
+        fine, coarse, gap = exercised(nodes, jumps, shares, legs.loading, k, spread, *of_jumps)
+        alone = exercised(flat, jumps, jnp.ones(1), proxy[None], k, spread)
         grouped = (fixings.count > BLOCK) & (maturities[-1] > maturities[0])
-        hidden = jnp.where(fixings.count > BLOCK, _hidden(nodes, legs, shares, y), 0)
-        value += jnp.where(doubtful, mean * ((1 + hidden) * (fine - alone[0]) + gap), 0)
+        # Part 2 is about linear in this. With jumps, the powers have already counted it.
+        within = jnp.where(fixings.count > BLOCK, hidden(nodes, legs, shares, y), 0)
+        change = (fine - alone.call) * (1 + within * (jumps is None))
+        value += jnp.where(doubtful, mean * (change + gap), 0)
         intrinsic = jnp.maximum(jnp.where(is_call, 1, -1) * (mean - strike), 0)
         value = with_value(value, jnp.maximum(value, intrinsic))
 
         slack = legs.error + bond.error
         error += slack * jnp.maximum(mean, strike)
-        error += jnp.where(doubtful, mean * (2 * gap + abs(fine - coarse - alone[0] + alone[1])), 0)
+        doubt = 2 * gap + abs(fine - coarse - alone.call + alone.coarse)
+        error += jnp.where(doubtful, mean * (doubt + within * abs(fine - alone.call)), 0)
         error += _MESH_ERROR * (grouped | (seen[-1] > seen[0])) * (value - intrinsic)
-        error += jnp.where(doubtful, hidden * mean * abs(fine - alone[0]), 0)
+        is_coarse = spiky > _MOST_SPIKES * nodes.covariance(y, y).sum()
+        is_coarse &= self.cells > 0 and not is_exact
+        is_coarse |= transform.outruns((seen[-1] - seen[0]) / max(self.cells, 1))
         settled = jnp.maximum(jnp.where(is_call, 1, -1) * (terms["known"] - terms["strike"]), 0)
         discount = jnp.exp(bond.value)
         return Priced(
@@ -184,7 +129,7 @@ class _Average(Method):
             underlying=underlying,
             forward=terms["known"] + share * (mean - market.shift),
             discount=discount,
-            relative_error=details.error + slack,
+            relative_error=details.error + slack + UNRESOLVED * is_coarse,
             finite=legs.finite & bond.finite & convexity.finite,
             rough=details.rough & (share > 0),
         )

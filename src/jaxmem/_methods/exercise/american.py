@@ -1,6 +1,6 @@
 """American options on futures: the European price, plus a premium for early exercise."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +10,9 @@ from jax import Array, lax
 from jaxmem._engine.riccati.increments import Loading, nodes_on
 from jaxmem._engine.riccati.quadrature import Mesh, crowded, knots_within
 from jaxmem._methods.averages.fixings import loading_on
-from jaxmem._methods.exercise import bermudan
+from jaxmem._methods.exercise import bermudan, boundary
 from jaxmem._methods.market import Market
-from jaxmem._methods.method import Method, Priced
+from jaxmem._methods.method import UNRESOLVED, Method, Priced
 from jaxmem._numerics.arrays import with_value
 
 # Shares of the premium, set from the errors that benchmarks/contract_accuracy.py measures.
@@ -30,7 +30,7 @@ class _Steps:
         fractions = bermudan.FRACTIONS
         self._dates = expiry * fractions[1:]
         knots = knots_within(transform.system.knots / expiry, jnp.zeros(()), jnp.ones(()))
-        fast = transform.system.fades_fast
+        fast = transform.fades_fast
         edges = jnp.sort(jnp.concatenate([fractions, knots, _LATE_EDGES[: None if fast else 0]]))
         start, end, lengths = edges[:-1], edges[1:], jnp.diff(edges)
         middle, lengths = crowded(start, end, lengths) if fast else ((start + end) / 2, lengths)
@@ -70,11 +70,69 @@ class _Steps:
         return bermudan.RateRisk(level, slope, (self._before - 1) @ drift)
 
 
-class American(Method):
-    """V = max(exercise, E + 2 B(n) - B(n / 2)), with the keys and terms of the European price E.
+class _Options(NamedTuple):
+    """A row's options. Amounts are in today's money."""
 
-    B(n) is the premium of a Bermudan option with n dates, so this is Richardson's extrapolation.
-    """
+    expiry: Array
+    maturity: Array
+    mean: Array  # of the future at expiry; this and the strikes include the shift
+    strike: Array
+    is_call: Array
+    european: Priced
+    at_once: Array  # the premium of exercise today
+
+
+class _Premium(NamedTuple):
+    value: Array
+    error: Array
+    most: Array  # the most that cash can grow by from exercise to expiry
+    earns: Array  # whether the rate today is at least 0
+    holds: Array  # if not, the row is refined
+
+
+def _on_a_grid(market: Market, options: _Options) -> _Premium:
+    """2 B(n) - B(n / 2) for the Bermudan premium B(n) with n dates: Richardson's extrapolation."""
+    steps, base = _Steps(market, options.expiry, options.maturity), options.european
+    unit = base.discount * options.strike
+    terms = (jnp.log(options.mean / options.strike), options.is_call, base.value / unit)
+    chain, doubt = steps.chain(), _GRID_ERROR
+    most = jnp.maximum(1 / base.discount, jnp.exp(chain.growth).max())
+    if market.transform.system.random_rate:
+        risk, doubt = steps.rate_risk(), _RATE_ERROR
+        both = unit * bermudan.premiums_with_rate_risk(chain, risk, *terms)
+        most *= jnp.exp((abs(risk.slope) * chain.period + abs(risk.lag)).max())
+    else:
+        both = unit * bermudan.premiums(chain, *terms)
+    fine, coarse = jnp.where(both > options.at_once, both, options.at_once)
+    value = 2 * fine - coarse
+    error = doubt * jnp.maximum(value, 0) + abs(fine - coarse)
+    holds = ~market.transform.outruns(options.expiry * (1 - bermudan.FRACTIONS[-2]))
+    return _Premium(value, error, most, chain.growth[0] >= 0, holds)
+
+
+def _by_the_boundary(market: Market, options: _Options) -> _Premium:
+    expiry, mean, strike = options.expiry, options.mean, options.strike
+    times = expiry * (1 - boundary.VARIANCE_TIMES)
+    loading = loading_on(market, times, options.maturity)[0]
+    nodes = nodes_on(market.transform, Mesh(times, expiry + 0 * times), times)
+    bonds = jax.vmap(market.log_prices)(expiry * (1 - boundary.BOND_TIMES))[1].value
+    x = jnp.where(options.is_call, -1, 1) * jnp.log(mean / strike)
+    value, error, holds = boundary.premiums(nodes.covariance(loading, loading), bonds, x)
+    unit = jnp.where(options.is_call, mean, strike)
+    value = jnp.where(unit * value > options.at_once, unit * value, options.at_once)
+    most = jnp.maximum(1 / options.european.discount, 1)
+    return _Premium(value, unit * error, most, bonds[-1] >= bonds[-2], holds)
+
+
+def _has_smooth_boundary(market: Market) -> bool:
+    """By the model's form. Where its values say otherwise, the row is refined, on the grid."""
+    system, is_refined = market.transform.system, market.resolution.is_refined
+    breaks = system.knots.size or system.fades_fast or market.model.discount is not None
+    return market.transform.jumps is None and not (system.random_rate or breaks or is_refined)
+
+
+class American(Method):
+    """V = max(exercise, E + the premium), with the keys and terms of the European price E."""
 
     name: ClassVar[str] = "fourier_bermudan"
     widths: ClassVar[tuple[int, ...]] = (16, 256)
@@ -85,32 +143,22 @@ class American(Method):
         base = self.european.row(market, keys, terms)
         expiry, maturity = keys - market.elapsed
         alive, is_call = expiry > 0, terms["is_call"]
-        expiry = jnp.where(alive, expiry, 1e-3)
-        steps = _Steps(market, expiry, jnp.where(alive, maturity, expiry))
+        times = jnp.where(alive, expiry, 1e-3), jnp.where(alive, maturity, 1e-3)
         mean = base.forward + market.shift
         strike = jnp.maximum(terms["strike"] + market.shift, 1e-8 * mean)
-        unit = base.discount * strike
-        options = (jnp.log(mean / strike), is_call, base.value / unit)
-        chain, doubt = steps.chain(), _GRID_ERROR
-        most = jnp.maximum(1 / base.discount, jnp.exp(chain.growth).max())
-        if market.transform.system.random_rate:
-            risk, doubt = steps.rate_risk(), _RATE_ERROR
-            fine, coarse = unit * bermudan.premiums_with_rate_risk(chain, risk, *options)
-            slack = jnp.exp((abs(risk.slope) * chain.period + abs(risk.lag)).max())
-        else:
-            fine, coarse = unit * bermudan.premiums(chain, *options)
-            slack = 1.0
         exercised = jnp.where(is_call, 1, -1) * (base.underlying - terms["strike"])
-        at_once = exercised - base.value
-        fine, coarse = (jnp.where(x > at_once, x, at_once) for x in (fine, coarse))
+        options = _Options(*times, mean, strike, is_call, base, exercised - base.value)
+        found = (_by_the_boundary if _has_smooth_boundary(market) else _on_a_grid)(market, options)
         # Holding on loses no more than the interest on the European price.
-        bound = (slack * most - 1) * base.value
-        premium = jnp.where(alive, 2 * fine - coarse, 0)
+        bound = (found.most - 1) * base.value
+        premium = jnp.where(alive, found.value, 0)
         premium = jnp.where(premium < 0, 0, jnp.where(premium > bound, bound, premium))
         held = base.value + premium
         # At expiry the two agree, and only a negative rate makes more time worth having.
-        stops = jnp.where(alive, exercised >= held, (exercised > 0) & (chain.growth[0] >= 0))
+        stops = jnp.where(alive, exercised >= held, (exercised > 0) & found.earns)
         value: Any = jnp.where(stops, exercised, held)
-        error = base.error + alive * (doubt * premium + abs(fine - coarse))
-        value = with_value(value, jnp.maximum(value, base.value))
-        return base._replace(value=value, error=lax.stop_gradient(error))
+        return base._replace(
+            value=with_value(value, jnp.maximum(value, base.value)),
+            error=lax.stop_gradient(base.error + alive * found.error),
+            relative_error=base.relative_error + UNRESOLVED * (alive & ~found.holds),
+        )
