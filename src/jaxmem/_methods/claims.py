@@ -1,14 +1,18 @@
 """One contract as numbers to average over simulated paths.
 
-Paths reach a claim as `jm.Paths` that hold NumPy arrays.
+Paths stay on their device: only sums of products of the draws reach the host.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxmem._errors import InputError
+from jaxmem._numerics.arrays import exact_products
 
 
 class Today(NamedTuple):
@@ -40,11 +44,15 @@ class Strip(NamedTuple):
         columns = np.broadcast_arrays(np.minimum(self.times, expiry), self.maturities, self.weights)
         return Strip(*np.stack(columns)[:, columns[2] > 0], *self[3:])  # pyright: ignore
 
-    def on(self, paths: Any) -> np.ndarray:
+    def on(self, paths: Any) -> Array:
         """The sum on each path."""
-        at, on_spot = np.searchsorted(paths.times, self.times), self.times == self.maturities
-        prices = paths.spot[:, at] if on_spot.all() else paths.futures(self.maturities, at)
-        return np.asarray(prices) @ self.weights
+        at = np.searchsorted(paths.times, self.times)
+        if (self.times == self.maturities).all():
+            return _sum(paths.spot, np.bincount(at, self.weights, paths.times.size))
+        return _sum(paths.futures(self.maturities, at), self.weights)
+
+
+_sum = jax.jit(exact_products(jnp.matmul))
 
 
 class Draws(NamedTuple):
@@ -53,6 +61,16 @@ class Draws(NamedTuple):
     value: Any
     forward: Any = None
     controls: Sequence[Any] = ()
+
+
+@jax.jit
+@exact_products
+def products(draws: Draws) -> Array:
+    """The sums over paths of the products of 1, the controls, the forward and the value."""
+    value, forward, controls = draws
+    forward = value if forward is None else forward
+    table = jnp.stack([jnp.ones_like(value), *controls, forward, value])
+    return table @ table.T
 
 
 class Claim:
@@ -85,7 +103,7 @@ def paid_at_the_end(times: Any, payoff: Callable[[Any], Any]) -> Claim:
         raise InputError(f"observation_times must be increasing years from 0 on, not {times}.")
 
     def draws(paths: Any) -> Draws:
-        cash = np.asarray(payoff(paths), float)
+        cash = jnp.asarray(payoff(paths), float)
         if cash.shape != (len(paths.spot),):
             raise InputError(
                 f"The payoff returned shape {cash.shape} for {len(paths.spot)} paths. Return one "
@@ -120,15 +138,26 @@ class OptionClaim(Claim):
         return np.append(self.strips[0].times, expiry)
 
     def watch(self, paths: Any) -> Any:
-        legs, discount = np.stack([x.on(paths) for x in self.strips]), paths.discount[:, -1]
-        legs += self.shift
-        controls = [*(legs - self.means[:, None]) / self.means[0], discount / self.bond - 1]
-        # A control that only rounding moves would amplify that rounding.
-        return legs, discount, [x * (np.ptp(x) > 1e-9) for x in controls]
+        legs = [strip.on(paths) for strip in self.strips]
+        return _watched(legs, paths.discount, self.shift, self.means, self.bond)
 
     def _draws(self, watched: Any) -> Draws:
-        legs, discount, controls = watched
-        long, *short = self.scales[:, None] * legs - self.shift
-        underlying = self.strips[0].known + self.strips[0].share * (long - sum(short))
-        cash = np.maximum(self.sign * (underlying - self.strike), 0)
-        return Draws(discount * cash, discount * underlying / self.bond, controls)
+        amounts = (self.strips[0].known, self.strips[0].share, self.strike, self.sign)
+        return _paid(*watched, self.scales, np.array([*amounts, self.shift, self.bond], float))
+
+
+@jax.jit
+def _watched(legs: list[Array], discount: Array, shift: Any, means: Any, bond: Any) -> tuple:
+    prices, discount = jnp.stack(legs) + shift, discount[:, -1]
+    controls = [*(prices - means[:, None]) / means[0], discount / bond - 1]
+    # A control that only rounding moves would amplify that rounding.
+    return prices, discount, [x * (jnp.ptp(x) > 1e-9) for x in controls]
+
+
+@jax.jit
+def _paid(legs: Array, discount: Array, controls: list[Array], scales: Any, terms: Any) -> Draws:
+    known, share, strike, sign, shift, bond = terms
+    long, *short = scales[:, None] * legs - shift
+    underlying = known + share * (long - sum(short))
+    cash = jnp.maximum(sign * (underlying - strike), 0)
+    return Draws(discount * cash, discount * underlying / bond, controls)

@@ -49,10 +49,9 @@ def test_sharded_prices_and_gradients_equal_those_of_one_device(devices, process
             assert_allclose(found[name], expected[name], rtol=1e-9, atol=1e-8, err_msg=name)
 
 
-def test_a_mesh_is_refused_with_a_remedy_under_set_mesh():
-    mesh = jax.make_mesh((1,), ("devices",))
-    with jax.set_mesh(mesh), pytest.raises(jm.InputError, match="set_mesh"):
-        jm.price(full(), jm.Future(1.0), mesh=mesh)
+def test_a_mesh_must_be_that_of_set_mesh():
+    with jax.set_mesh(jax.make_mesh((1,), ("a",))), pytest.raises(jm.InputError, match="same mesh"):
+        jm.price(full(), jm.Future(1.0), mesh=jax.make_mesh((1,), ("b",)))
 
 
 MONTH = jm.Schedule(1 + np.arange(30) / 365)

@@ -89,7 +89,8 @@ def solve(matrix: Callable, solver: _LinearSolver, start: Array, steps: int) -> 
     """The solution of dy/dx = matrix(x) y, and its error, after each of `steps` unit steps.
 
     The loop of `diffeqsolve` has either forward or reverse derivatives, or else compiles for
-    seconds. So derivatives come from stepping the same solver in a scan.
+    seconds. So derivatives come from stepping the same solver in a scan. So does one device's share
+    of a book, as that loop cannot be traced in a `shard_map` under `jax.set_mesh`.
     """
 
     def term(matrix: Callable) -> diffrax.ODETerm:
@@ -110,4 +111,5 @@ def solve(matrix: Callable, solver: _LinearSolver, start: Array, steps: int) -> 
         state = solver.init(term(matrix), jnp.zeros(()), 1.0, y0, None)
         return lax.scan(step, (y0, state), jnp.arange(steps, dtype=float))[1]
 
-    return two_ways(solved, stepped, matrix, (jnp.zeros(()),), (start, jnp.zeros(())))
+    plain = stepped if jax.sharding.get_abstract_mesh().manual_axes else solved
+    return two_ways(plain, stepped, matrix, (jnp.zeros(()),), (start, jnp.zeros(())))

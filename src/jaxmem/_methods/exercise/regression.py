@@ -10,9 +10,14 @@ expiry serves to value the European option at every level. Only the rest is regr
 
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
-_KNOTS = np.array([0.0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.75, 1.0])  # quantiles, from the largest
+from jaxmem._numerics.arrays import exact_products
+
+_KNOTS = np.array([1.0, 0.75, 0.5, 0.3, 0.15, 0.05, 0.01, 0.0])  # quantiles, from the largest
 _RETURNS = np.linspace(0, 1, 257)
 _FEWEST_PATHS = 100  # in the money, to fit a date's rule to
 
@@ -20,77 +25,98 @@ _FEWEST_PATHS = 100  # in the money, to fit a date's rule to
 class Sample(NamedTuple):
     """Each of shape (dates, paths)."""
 
-    future: np.ndarray
-    discount: np.ndarray
-    rate: np.ndarray
+    future: Array
+    discount: Array
+    rate: Array
 
 
-class TimeValues:
-    """Undiscounted time values of European options on each date, from a sample's returns."""
+class Lesson(NamedTuple):
+    """What the rules of all options on one future share, by date."""
 
-    def __init__(self, sample: Sample) -> None:
-        self._tables = []
-        for future in sample.future:
-            returns = np.sort(sample.future[-1] / future)
-            returns /= returns.mean()
-            count = returns.size
-            place = ((count - 1) * (1 - np.cos(np.pi * _RETURNS)) / 2).astype(int)
-            strikes = returns[place]
-            puts = (strikes * (place + 1) - returns.cumsum()[place]) / count
-            self._tables.append((strikes, puts - np.maximum(strikes - 1, 0)))
+    sample: Sample
+    ordered: Array  # the futures
+    strikes: Array  # over the future
+    time_values: Array  # of European options at those strikes, undiscounted
 
-    def __call__(self, date: int, future: np.ndarray, strike: float) -> np.ndarray:
-        return future * np.interp(strike / future, *self._tables[date], left=0, right=0)
+
+@jax.jit
+def lesson_of(batches: list[Sample]) -> Lesson:
+    """From batches of paths that will not be priced."""
+    sample = Sample(*map(jnp.hstack, zip(*batches, strict=True)))
+    returns = jnp.sort(sample.future[-1] / sample.future, stable=False)
+    returns /= returns.mean(1, keepdims=True)
+    count = returns.shape[1]
+    place = ((count - 1) * (1 - np.cos(np.pi * _RETURNS)) / 2).astype(int)
+    strikes = returns[:, place]
+    puts = (strikes * (place + 1) - returns.cumsum(1)[:, place]) / count
+    ordered = jnp.sort(sample.future, stable=False)
+    return Lesson(sample, ordered, strikes, puts - jnp.maximum(strikes - 1, 0))
 
 
 class _Rule(NamedTuple):
-    """A broken line in the payoff, plus a term in the interest that exercise would earn."""
+    """One date's: a broken line in the payoff, plus a term in the interest that exercise earns."""
 
-    knots: np.ndarray
-    rate: float
-    coefficients: np.ndarray
+    strikes: Array
+    time_values: Array
+    knots: Array
+    rate: Array
+    coefficients: Array
+    is_fitted: Array
 
-    @classmethod
-    def fitted(cls, payoff: np.ndarray, rate: np.ndarray, target: np.ndarray) -> "_Rule":
-        knots, level = np.unique(np.quantile(payoff, 1 - _KNOTS)), float(np.median(rate))
-        hats = [np.interp(payoff, knots, each) for each in np.eye(knots.size)]
-        basis = np.stack([*hats, payoff * (rate - level)])
-        return cls(knots, level, np.linalg.lstsq(basis @ basis.T, basis @ target, rcond=1e-14)[0])
+    def basis(self, payoff: Array, rate: Array) -> Array:
+        widths = jnp.diff(self.knots)[:, None]
+        ramps = (payoff - self.knots[:-1, None]) / jnp.where(widths > 0, widths, jnp.inf)
+        return jnp.vstack([jnp.ones_like(payoff), ramps.clip(0, 1), payoff * (rate - self.rate)])
 
-    def __call__(self, payoff: np.ndarray, rate: np.ndarray) -> np.ndarray:
-        line = np.interp(payoff, self.knots, self.coefficients[:-1])
-        return line + self.coefficients[-1] * payoff * (rate - self.rate)
+    def stops(self, now: Sample, payoff: Array, strike: Array) -> tuple[Array, Array]:
+        """Which paths stop, and the European time value on each."""
+        share = jnp.interp(strike / now.future, self.strikes, self.time_values, left=0, right=0)
+        gain = now.future * share + self.coefficients @ self.basis(payoff, now.rate)
+        return self.is_fitted & (payoff > 0) & (gain < 0), now.future * share
 
 
-class Policy:
-    """An exercise rule for each date, fitted on one sample to be used on others."""
+class Policy(NamedTuple):
+    """An exercise rule for each date but the last, fitted on one sample to be used on others."""
 
-    def __init__(self, sample: Sample, time_values: TimeValues, strike: float, sign: float) -> None:
-        self._time_values, self._strike, self._sign = time_values, strike, sign
-        self._rules: dict[int, _Rule] = {}
-        european = self.payoff(sample.future[-1])  # undiscounted, on the date a path stops
-        cash = sample.discount[-1] * european
-        for date in range(len(sample.future) - 2, -1, -1):
-            paths = np.flatnonzero(self.payoff(sample.future[date]) > 0)
-            if paths.size < _FEWEST_PATHS:
-                continue
-            future, discount, rate = (x[date, paths] for x in sample)
-            payoff, time_value = self.payoff(future), time_values(date, future, strike)
-            rule = _Rule.fitted(payoff, rate, cash[paths] / discount - european[paths])
-            self._rules[date], stops = rule, time_value + rule(payoff, rate) < 0
-            cash[paths[stops]] = (discount * payoff)[stops]
-            european[paths[stops]] = (payoff + time_value)[stops]
+    strike: Array
+    sign: Array
+    rules: _Rule | None = None
 
-    def payoff(self, future: np.ndarray) -> np.ndarray:
+    def payoff(self, future: Array) -> Array:
         """What exercise pays."""
-        return np.maximum(self._sign * (future - self._strike), 0)
+        return jnp.maximum(self.sign * (future - self.strike), 0)
 
-    def dates(self, sample: Sample) -> np.ndarray:
-        """The index of the date on which each path ends."""
-        chosen = np.full(sample.future.shape[1], len(sample.future) - 1)
-        for date, rule in self._rules.items():  # latest first
-            paths = np.flatnonzero(self.payoff(sample.future[date]) > 0)
-            future, rate = sample.future[date, paths], sample.rate[date, paths]
-            gain = self._time_values(date, future, self._strike) + rule(self.payoff(future), rate)
-            chosen[paths[gain < 0]] = date
-        return chosen
+    def ends(self, sample: Sample) -> Sample:
+        """Each path on the date where it stops."""
+
+        def earlier(later: Sample, date: tuple[_Rule, Sample]) -> tuple[Sample, None]:
+            rule, now = date
+            stops = rule.stops(now, self.payoff(now.future), self.strike)[0]
+            return jax.tree.map(lambda a, b: jnp.where(stops, a, b), now, later), None
+
+        last, before = (Sample(*(x[part] for x in sample)) for part in (-1, slice(-1)))
+        return lax.scan(earlier, last, (self.rules, before), reverse=True)[0]  # pyright: ignore
+
+
+@jax.jit
+@exact_products
+def policy_for(lesson: Lesson, strike: Array, sign: Array) -> Policy:
+    """Fitted backwards from expiry, to the paths in the money."""
+    policy, sample = Policy(strike, sign), lesson.sample
+
+    def earlier(later: tuple[Array, Array], date: Lesson) -> tuple[tuple[Array, Array], _Rule]:
+        (cash, european), now = later, date.sample  # undiscounted, on the date a path stops
+        payoff = policy.payoff(now.future)
+        count = (payoff > 0).sum()
+        ranks = (_KNOTS * jnp.maximum(count - 1, 0)).astype(int)
+        knots = policy.payoff(date.ordered[jnp.where(sign > 0, payoff.size - 1 - ranks, ranks)])
+        rule = _Rule(*date[2:], knots, now.rate[0], knots, count >= _FEWEST_PATHS)
+        basis, target = rule.basis(payoff, now.rate) * (payoff > 0), cash / now.discount - european
+        rule = rule._replace(coefficients=jnp.linalg.pinv(basis @ basis.T, 1e-14) @ (basis @ target))
+        stops, time_value = rule.stops(now, payoff, strike)
+        cash = jnp.where(stops, now.discount * payoff, cash)
+        return (cash, jnp.where(stops, payoff + time_value, european)), rule
+
+    last, before = policy.payoff(sample.future[-1]), jax.tree.map(lambda x: x[:-1], lesson)
+    rules = lax.scan(earlier, (sample.discount[-1] * last, last), before, reverse=True)[1]
+    return policy._replace(rules=rules)

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxmem._methods.claims import Draws, OptionClaim, Today
-from jaxmem._methods.exercise.regression import Policy, Sample, TimeValues
+from jaxmem._methods.exercise.regression import Policy, Sample, lesson_of, policy_for
+from jaxmem._numerics.arrays import exact_products
 
 _EXERCISE_DATES = 64
 
@@ -30,24 +32,28 @@ class AmericanClaim(OptionClaim):
         return np.linspace(0, expiry, _EXERCISE_DATES + 1)[1:]
 
     def _history(self, paths: Any) -> Sample:
-        future = np.asarray(paths.futures(self.strips[0].maturities[0])) + self.shift
-        return Sample(*(np.ascontiguousarray(x.T) for x in (future, paths.discount, paths.rate)))
+        future = paths.futures(self.strips[0].maturities[0]) + self.shift
+        return Sample(future.T, paths.discount.T, paths.rate.T)
 
     def learn(self, claims: Sequence[Any], batches: list[Any]) -> None:
-        sample = Sample(*map(np.hstack, zip(*map(self._history, batches), strict=True)))
-        time_values = TimeValues(sample)
+        lesson = lesson_of([self._history(batch) for batch in batches])
         for claim in claims:  # each rule is for the future before it is scaled to its quote
             strike = (claim.strike + self.shift) / claim.scales[0]
-            claim.policy = Policy(sample, time_values, strike, claim.sign)
+            claim.policy = policy_for(lesson, strike, claim.sign)
 
     def watch(self, paths: Any) -> Any:
         return super().watch(paths), self._history(paths)
 
     def _draws(self, watched: Any) -> Draws:
-        held, history, unit = super()._draws(watched[0]), watched[1], self.means[0]
-        dates = self.policy.dates(history)[None]
-        future, discount = (np.take_along_axis(x, dates, 0)[0] for x in history[:2])
-        later = discount * (history.future[-1] - future)
-        controls = future / unit - 1, later / unit, (held.value - self._european) / unit
-        cash = discount * self.policy.payoff(future) * self.scales[0]
-        return Draws(cash, held.forward, [*held.controls, *controls])
+        amounts = np.array([self.means[0], self.scales[0], self._european])
+        return _stopped(self.policy, watched[1], super()._draws(watched[0]), amounts)
+
+
+@jax.jit
+@exact_products
+def _stopped(policy: Policy, history: Sample, held: Draws, amounts: Any) -> Draws:
+    (unit, scale, european), (future, discount, _) = amounts, policy.ends(history)
+    later = discount * (history.future[-1] - future)
+    controls = future / unit - 1, later / unit, (held.value - european) / unit
+    cash = discount * policy.payoff(future) * scale
+    return Draws(cash, held.forward, [*held.controls, *controls])

@@ -28,9 +28,9 @@ def check(
         return max_error, single, None
     if not isinstance(mesh, Mesh):
         raise InputError(f"mesh must be a mesh, as from jax.make_mesh, not {mesh!r:.80}.")
-    if not get_abstract_mesh().empty:
+    if not (own := get_abstract_mesh()).empty and own.shape_tuple != mesh.shape_tuple:
         raise InputError(
-            "diffrax cannot solve on a share of a book while jax.set_mesh is in force. "
-            "Price outside it, as under `with jax.set_mesh(None):`, or leave out `mesh`."
+            f"mesh has the axes {mesh.shape_tuple}, but that of jax.set_mesh has "
+            f"{own.shape_tuple}. Give both the same mesh."
         )
     return max_error, single, Mesh(mesh.devices, mesh.axis_names)

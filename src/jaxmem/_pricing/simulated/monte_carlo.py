@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from jaxmem._errors import InputError, JaxmemWarning, PricingError
 from jaxmem._models.base import AbstractModel, Measure
-from jaxmem._numerics.arrays import array_module, is_traced, on_device
+from jaxmem._numerics.arrays import exact_products, is_traced, on_device
 from jaxmem._pricing.simulated.paths import Paths
 from jaxmem._pricing.simulated.random_scale import RandomScale
 from jaxmem._pricing.simulated.simulation import Simulation, as_key, whole_number
@@ -126,17 +126,13 @@ def over_batches(
     if is_traced((simulation.model, simulation.times, scale, jax.random.fold_in(key, 0))):
         return lax.map(jax.checkpoint(batch), jnp.arange(count))
     # A plain loop reuses one compiled simulation for any statistic, NumPy ones included.
-    return jax.tree.map(lambda *x: array_module(x).stack(x), *map(batch, range(count)))
+    return jax.tree.map(lambda *x: jnp.stack(x), *map(batch, range(count)))
 
 
 def _warn_if_too_wide(sample: Paths, shift: Any, paths: int) -> None:
     """A lognormal's second moment comes from paths rarer than one in exp(2 × its log variance)."""
-    spot = np.asarray(sample.spot[:, -1]) + shift
-    for name, values in (("spot", spot), ("density Z", sample.density)):
-        if values is None:
-            continue
-        last = np.asarray(values).reshape(len(spot), -1)[:, -1]
-        variance = np.log(np.clip(last, 1e-300, 1e300)).var()
+    for name, values, offset in (("spot", sample.spot, shift), ("density Z", sample.density, 0.0)):
+        variance = 0.0 if values is None else float(_log_variance(values, offset))
         if 2 * variance > math.log(paths):
             warnings.warn(
                 f"The log of the {name} has variance {variance:.3g}, so paths too rare to be drawn "
@@ -148,6 +144,12 @@ def _warn_if_too_wide(sample: Paths, shift: Any, paths: int) -> None:
 
 
 @jax.jit
+def _log_variance(values: Array, offset: Any) -> Array:
+    return jnp.log(jnp.clip(values[:, -1] + offset, 1e-300, 1e300)).var()
+
+
+@jax.jit
+@exact_products
 def _moments(cash: Array, factors: list[Array], weight: Array) -> tuple[Array, Array]:
     values = cash.T
     for factor in factors:

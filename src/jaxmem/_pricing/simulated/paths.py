@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from jaxmem._errors import InputError
 from jaxmem._models.base import AbstractModel
-from jaxmem._numerics.arrays import is_traced
+from jaxmem._numerics.arrays import exact_products, is_traced
 from jaxmem._pricing.simulated.expectations import checked_years, future_exponents
 
 
@@ -75,6 +75,7 @@ class Paths(eqx.Module):
 
 
 @jax.jit
+@exact_products
 def _exponentials(state: Array, at: Array, level: Array, loadings: Array) -> Array:
     state = state[..., : loadings.shape[1]]
     return jnp.exp(level + jax.lax.map(lambda x: state[:, x[0]] @ x[1], (at, loadings)).T)

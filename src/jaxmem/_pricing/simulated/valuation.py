@@ -5,7 +5,6 @@ import functools
 from collections import defaultdict
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +14,7 @@ from jaxmem._contracts.base import Contract, require_contract, valid_terms
 from jaxmem._contracts.schedule import Schedule
 from jaxmem._contracts.vanilla import Bond, Future
 from jaxmem._errors import InputError, PricingError
-from jaxmem._methods.claims import Claim, Today
+from jaxmem._methods.claims import Claim, Today, products
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._numerics.arrays import is_traced, on_device, require_float64
 from jaxmem._pricing.cautions import caution
@@ -116,10 +115,6 @@ def _entry(book: Contract, shape: tuple[int, ...], place: int) -> Contract:
     return dataclasses.replace(book, **{name: pick(x) for name, x in book._terms().items()})
 
 
-def _in_numpy(paths: Paths) -> Paths:
-    return jax.tree.map(lambda x: np.asarray(x) if eqx.is_array(x) else x, paths)
-
-
 def _estimates(
     model: AbstractModel, today: Today, claims: list[Claim], paths: int, key: Array, steps: Any
 ) -> list[list[float]]:
@@ -132,17 +127,14 @@ def _estimates(
     size = batch_size(first.times.size, 2**20)
     size = size if first.lessons else min(size, paths)
     keys = [jax.random.fold_in(key, 2**30 + number) for number in range(first.lessons)]
-    first.learn(claims, [_in_numpy(simulation.run(each, size)) for each in keys])
+    first.learn(claims, [simulation.run(each, size) for each in keys])
 
-    def moments(sample: Paths) -> np.ndarray:
-        watched, found = first.watch(_in_numpy(sample)), []
-        for value, forward, controls in (claim.draws(watched) for claim in claims):
-            forward = value if forward is None else forward
-            table = np.stack([np.ones(size), *controls, forward, value])
-            found.append(table @ table.T)
-        return np.array(found)
+    def moments(sample: Paths) -> list[Array]:
+        watched = first.watch(sample)
+        return [products(claim.draws(watched)) for claim in claims]
 
-    totals, rows = over_batches(simulation, moments, key, paths, size).sum(0), []
+    batches, rows = over_batches(simulation, moments, key, paths, size), []
+    totals = [np.asarray(each).sum(0) for each in batches]
     for claim, total in zip(claims, totals, strict=True):
         value, error = controlled(np.delete(np.delete(total, -2, 0), -2, 1))
         rows.append([max(value, claim.floor), error, controlled(total[:-1, :-1])[0], bond])
