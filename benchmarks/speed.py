@@ -1,15 +1,18 @@
 """`jm.price` beside fourier-option-pricer, in one process, on whatever device JAX finds.
 
-    python benchmarks/speed.py [surface] [gradient] [scenarios] [float32] [books] [flat]
+    python benchmarks/speed.py [surface gradient scenarios float32 books flat accelerator]
 
 The surface is calls at 24 expiries by 200 strikes. The peer runs on its best single grid for 1e-8.
 """
 
+import functools
 import itertools
 import resource
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
+from unittest import mock
 
 import foureng
 import jax
@@ -18,6 +21,7 @@ from edges import textbook_cumulant
 from timing import hardware, medians, seconds
 
 import jaxmem as jm
+from jaxmem._pricing.batches import sizes
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 EXPIRIES, STRIKES = np.linspace(1 / 12, 2, 24), np.linspace(60, 160, 200)
@@ -136,6 +140,21 @@ def books() -> None:
         print(f"| {label} | {whole:.2f} s | {costs} | {peak:.1f} GB |", flush=True)
 
 
+def accelerator() -> None:
+    """The host's work is the processor time of the calling thread, as programs run on others."""
+    random, model = np.random.default_rng(0), models()["Merton"]
+    with mock.patch.object(sizes, "on_accelerator", lambda: True):
+        for dates in (240, 10**6):
+            expiry = random.uniform(1 / 12, 2, dates)[random.permutation(10**6) % dates]
+            call = functools.partial(
+                jm.price, model, jm.Option(random.uniform(60, 160, 10**6), expiry)
+            )
+            seconds(call)
+            began, whole = time.thread_time(), seconds(call)
+            host = time.thread_time() - began
+            print(f"A million on {dates:,} dates: {whole:.2f} s, {host / whole:.0%} on the host")
+
+
 def flat() -> None:
     model, jitted = models()["Merton"], jax.jit(jm.price)
     book = jm.Option(*(x.ravel() for x in np.broadcast_arrays(STRIKES, EXPIRIES[:, None])))
@@ -148,7 +167,9 @@ def flat() -> None:
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     print(hardware())
-    parts = {f.__name__: f for f in (surface, books, gradient, scenarios, float32, flat)}
+    parts = {
+        f.__name__: f for f in (surface, books, gradient, scenarios, float32, flat, accelerator)
+    }
     for chosen in sys.argv[1:] or parts:
         print()
         parts[chosen]()

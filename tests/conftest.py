@@ -7,7 +7,7 @@ import pytest
 
 from jaxmem._cli.runtime import prefer_quick_compilation
 
-# Compilation dominates the suite's time. test_devices and test_reference try XLA's own settings.
+# Compilation dominates the suite's time. test_reference tries XLA's own settings.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 prefer_quick_compilation()
 jax.config.update("jax_enable_x64", True)

@@ -43,6 +43,7 @@ class ForwardStartDigital(jm.Contract):
         return [self.reset_date, self.expiry]
 
     def payoff(self, paths):
+        assert isinstance(paths.spot, jax.Array)  # still on the device
         return (paths.spot[:, 1] > self.strike * paths.spot[:, 0]) == self.is_call
 
 

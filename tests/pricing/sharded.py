@@ -1,5 +1,6 @@
 """A worker for test_devices: python -m pricing.sharded DEVICES PROCESSES INDEX PORT."""
 
+import contextlib
 import json
 import sys
 
@@ -27,11 +28,13 @@ def results(mesh):
         volatilities = jax.make_array_from_callback((8,), spread, volatilities.__getitem__)
     scenarios = jax.jit(jax.vmap(scenario))(volatilities)
     assert len(scenarios.sharding.device_set) == (1 if mesh is None else mesh.size)
+    with jax.set_mesh(mesh) if jax.process_count() == 1 else contextlib.nullcontext():
+        shared, gradient = jm.price(plain_merton(), book, mesh=mesh), jax.grad(value)(0.3)
     return {
         "devices": jax.device_count(),
         "alone": jm.price(plain_merton(), book).tolist(),
-        "book": jm.price(plain_merton(), book, mesh=mesh).tolist(),
-        "gradient": float(jax.grad(value)(0.3)),
+        "book": shared.tolist(),
+        "gradient": float(gradient),
         "scenarios": multihost_utils.process_allgather(scenarios, tiled=True).tolist(),
     }
 
@@ -49,6 +52,6 @@ if __name__ == "__main__":
             coordinator_bind_address=address,
             cluster_detection_method="deactivate",
         )
-    # One process tries explicit axes, and two try automatic ones.
+    # One process tries explicit axes under set_mesh, and two try automatic ones.
     kind = AxisType.Explicit if processes == 1 else AxisType.Auto
     print(json.dumps(results(Mesh(np.array(jax.devices()), ("devices",), axis_types=(kind,)))))

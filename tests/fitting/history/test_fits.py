@@ -4,6 +4,7 @@ import dataclasses
 import re
 from importlib.resources import files
 
+import jax
 import numpy as np
 import optax
 import pytest
@@ -91,6 +92,12 @@ def test_the_fitted_model_prices_the_last_curve_as_the_filter_did(fit):
     np.testing.assert_allclose(prices, last.model_price, rtol=1e-8)
     errors = np.log(fit.residuals.model_price / fit.residuals.price)
     assert fit.metrics["rmse_log_price"] == pytest.approx(np.sqrt((errors**2).mean()))
+
+
+def test_the_loss_lowers_for_cuda_with_no_host_callback(fit):
+    program = jax.jit(fit._solution.loss.programs[0])
+    exported = jax.export.export(program, platforms=["cuda"])(fit._solution.vector)
+    assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
 
 
 def test_the_price_unit_changes_only_the_level(fit, quotes):

@@ -24,8 +24,6 @@ one_device = functools.cache(lambda: results(None))
 def launch(devices, processes, *arguments):
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     environment = {k: v for k, v in environment.items() if not k.lower().endswith("_proxy")}
-    if processes == 1:  # XLA's own flags compile slowly, so only the lone worker has them
-        del environment["XLA_FLAGS"]
     command = [sys.executable, "-m", "pricing.sharded", *map(str, (devices, processes, *arguments))]
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 

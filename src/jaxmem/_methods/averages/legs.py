@@ -84,7 +84,7 @@ def exercised(
     powers: Array | None = None,
     spiky: Array | float | None = 0.0,
 ) -> Exercised:
-    """At the strikes k. The variance of A given Y is a normal law's plus `spiky`; if None, exact."""
+    """At strikes k. The variance of A given Y is a normal law's plus `spiky`; if None, exact."""
     y = jnp.tensordot(shares, legs, 1)
     pairs = jnp.tensordot(nodes.variances(len(y)) * legs, legs, ((1, 2), (1, 2)))
     variance = shares @ pairs @ shares + 1e-30

@@ -112,7 +112,9 @@ def policy_for(lesson: Lesson, strike: Array, sign: Array) -> Policy:
         knots = policy.payoff(date.ordered[jnp.where(sign > 0, payoff.size - 1 - ranks, ranks)])
         rule = _Rule(*date[2:], knots, now.rate[0], knots, count >= _FEWEST_PATHS)
         basis, target = rule.basis(payoff, now.rate) * (payoff > 0), cash / now.discount - european
-        rule = rule._replace(coefficients=jnp.linalg.pinv(basis @ basis.T, 1e-14) @ (basis @ target))
+        rule = rule._replace(
+            coefficients=jnp.linalg.pinv(basis @ basis.T, 1e-14) @ (basis @ target)
+        )
         stops, time_value = rule.stops(now, payoff, strike)
         cash = jnp.where(stops, now.discount * payoff, cash)
         return (cash, jnp.where(stops, payoff + time_value, european)), rule

@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxmem._contracts.base import Contract, raise_for_terms, where_first
@@ -18,9 +19,10 @@ Results = dict[str, Any]  # arrays by name, each in the book's shape and then an
 
 def in_book_order(tile: Any, layout: Layout) -> Any:
     """A result of shape (rows, width or 1, ...), in the shape of the contracts."""
-    tile, width = on_host(tile), layout.contract_at.shape[1]
+    xp, tile = (jnp, tile) if layout.is_on_device else (array_module(tile), on_host(tile))
+    width = layout.contract_at.shape[1]
     places = layout.place_of if tile.shape[1] == width else layout.place_of // width
-    return array_module(tile).take(tile.reshape(-1, *tile.shape[2:]), places, axis=0)
+    return xp.take(tile.reshape(-1, *tile.shape[2:]), places, axis=0)
 
 
 def collect(solution: Solution, layout: Layout, wanted: tuple[str, ...], limit: float) -> Results:
@@ -46,7 +48,7 @@ def assemble(parts: list[Results], book: Book, single: bool) -> tuple[Results, A
     results = parts[0] if len(parts) == 1 else joined(parts)
     if 0 in book.shape:
         results = jax.tree.map(lambda x: np.zeros(book.shape + x.shape, x.dtype), results)
-    status = results.pop("status")
+    status = on_host(results.pop("status"))
     if book.valid is not True:
         xp = array_module((book.valid, status))
         status = xp.where(book.valid, status, np.int8(Status.INVALID_CONTRACT))

@@ -9,7 +9,7 @@ from typing import Any
 import equinox as eqx
 import jax
 from jax.core import Tracer
-from jax.sharding import PartitionSpec, auto_axes, get_abstract_mesh, use_abstract_mesh
+from jax.sharding import PartitionSpec, auto_axes, get_abstract_mesh, reshard, use_abstract_mesh
 
 
 def on_automatic_axes(function: Callable, *arguments: Any) -> Callable:
@@ -22,9 +22,14 @@ def on_automatic_axes(function: Callable, *arguments: Any) -> Callable:
     if (mesh := next((mesh for mesh in meshes if mesh.explicit_axes), None)) is None:
         return function
 
+    def placed(x: Any) -> Any:
+        """A plain number's tangent has no mesh, and its gradient would keep the automatic one."""
+        return reshard(x, jax.typeof(x).sharding.spec)
+
     def automatic(*arguments: Any) -> Any:
         traced, rest = eqx.partition(arguments, lambda leaf: isinstance(leaf, Tracer))
         with use_abstract_mesh(mesh):
+            traced = jax.tree.map(placed, traced)
             inner = auto_axes(
                 lambda x: function(*eqx.combine(x, rest)), out_sharding=PartitionSpec()
             )

@@ -10,18 +10,19 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxmem._contracts.base import Contract, valid_terms
 from jaxmem._methods.method import Method, Plan
 from jaxmem._numerics.arrays import array_module, is_traced, on_host
-from jaxmem._pricing.batches.sizes import tile_heights
+from jaxmem._pricing.batches.runs import runs, runs_on_device
+from jaxmem._pricing.batches.sizes import is_for_the_device, tile_heights
 
 _SMALL_BOOK = 2**14  # contracts in the largest book whose arrangement is kept
 _SLAB = 2**20  # contracts arranged at once, which keeps time linear and memory bounded
 _ROW_COST = 200  # a row's transform costs about as much as this many strikes
 _MANY_ROWS = 4096  # from here on, rows of one contract are worth a program of their own
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Tile(NamedTuple):
@@ -36,14 +37,19 @@ class Layout(NamedTuple):
     """Where each contract of a book goes. Padding repeats real contracts."""
 
     key_of_row: np.ndarray  # (rows,): an index into the flattened keys
-    contract_at: np.ndarray  # (rows, width): an index into the flattened book
-    place_of: np.ndarray  # the book's shape: an index into the flattened tile
+    contract_at: Any  # (rows, width): an index into the flattened book
+    place_of: Any  # the book's shape: an index into the flattened tile
     used: int  # the rows before the padding
     rows_per_call: int  # of the compiled program
 
+    @property
+    def is_on_device(self) -> bool:
+        """Whether the indices are, and so what they are applied to should be."""
+        return not isinstance(self.place_of, np.ndarray)
+
     def spread(self, term: Any) -> Any:
         """A term of the contracts, as a tile."""
-        xp, term = array_module(term), on_host(term)
+        xp, term = (jnp, term) if self.is_on_device else (array_module(term), on_host(term))
         if np.size(term) == 1:
             return xp.full(self.contract_at.shape, xp.reshape(term, ()))
         return xp.take(xp.broadcast_to(term, self.place_of.shape).ravel(), self.contract_at)
@@ -113,7 +119,8 @@ def _tiles(plan: Plan, shape: tuple[int, ...]) -> Iterator[tuple[Tile, Layout]]:
 
         keys, slab = cut(plan.keys, 1), shape and (min(height, length - start), *shape[1:])
         flat = keys.reshape(-1, keys.shape[-1])
-        layout = arrange(flat, keys.shape[:-1], slab, plan.method.widths)
+        way = functools.partial(_arrange, xp=jnp) if is_for_the_device(flat) else arrange
+        layout = way(flat, keys.shape[:-1], slab, plan.method.widths)
         terms = {name: layout.spread(cut(term)) for name, term in plan.terms.items()}
         active = np.arange(len(layout.key_of_row)) < layout.used
         yield Tile(flat[layout.key_of_row], terms, active), layout
@@ -135,17 +142,18 @@ def _known_layout(keys: bytes, key_shape: tuple, shape: tuple, widths: tuple[int
     return _arrange(np.frombuffer(keys).reshape(math.prod(key_shape), -1), key_shape, shape, widths)
 
 
-def _arrange(keys: Any, key_shape: tuple, shape: tuple, widths: tuple[int, ...]) -> Layout:
+def _arrange(keys: Any, key_shape: tuple, shape: tuple, widths: tuple, xp: Any = np) -> Layout:
+    """Work for each row is in NumPy, and work for each contract in `xp`."""
     key_shape = (1,) * (len(shape) - len(key_shape)) + key_shape
     axes = sorted(range(len(shape)), key=lambda axis: key_shape[axis] == 1)
-    members = np.arange(math.prod(shape)).reshape(shape).transpose(axes).reshape(len(keys), -1)
-    order, starts = _runs(keys)
+    members = xp.arange(math.prod(shape)).reshape(shape).transpose(axes).reshape(len(keys), -1)
+    order, starts = runs(keys) if xp is np else runs_on_device(keys)
     counts = np.diff(starts, append=len(keys)) * members.shape[1]
     if len(counts) >= _MANY_ROWS:
         widths = (1, *widths)
     width = min(widths, key=lambda width: (-(-counts // width)).sum() * (_ROW_COST + width))
     heights = -(-counts // width)
-    if not is_traced(keys):  # neighbouring rows need similar grids if their expiries are close
+    if xp is np and not is_traced(keys):  # rows need similar grids if their expiries are close
         by_time = np.argsort(keys[order[starts], 0], kind="stable")
         starts, counts, heights = starts[by_time], counts[by_time], heights[by_time]
     used, tops = int(heights.sum()), np.cumsum(heights) - heights
@@ -154,32 +162,12 @@ def _arrange(keys: Any, key_shape: tuple, shape: tuple, widths: tuple[int, ...])
     row = np.arange(-(-used // size) * size).clip(max=used - 1)
     group = np.repeat(np.arange(len(counts)), heights)[row]
     first = starts[group] * members.shape[1]
-    within = (first + (row - tops[group]) * width)[:, None] + np.arange(width)
-    np.minimum(within, (first + counts[group] - 1)[:, None], out=within)
-    ordered = order if members.shape[1] == 1 else np.take(members, order, axis=0)
-    contract_at = np.take(ordered, within)
-    place_of = np.empty(shape, np.int64)  # any of a contract's places will do
-    place_of.reshape(-1)[contract_at[:used].ravel()] = np.arange(used * width)
-    return Layout(order[starts[group]], contract_at, place_of, used, size)
-
-
-def _runs(keys: Any) -> tuple[np.ndarray, np.ndarray]:
-    """An order that brings equal keys together, and where each run of them starts."""
-    index = np.arange(len(keys))
-    if is_traced(keys):
-        return index, index
-    columns = np.ascontiguousarray(keys, np.float64).view(np.uint64).T
-    # One plain sort of hash and index, packed together, is several times faster than an argsort.
-    hashes = np.zeros(len(keys), np.uint64)
-    for column in columns:
-        hashes ^= column
-        hashes ^= hashes >> np.uint64(29)
-        hashes *= _MIXER
-    low = np.uint64(2 ** len(keys).bit_length() - 1)
-    hashes &= ~low
-    hashes |= index.view(np.uint64)
-    hashes.sort()
-    order = np.bitwise_and(hashes, low, out=hashes).view(np.int64)
-    ordered = np.take(keys, order, axis=0)
-    changes = np.flatnonzero((ordered[1:] != ordered[:-1]).ravel()) // keys.shape[1] + 1
-    return order, np.unique(np.append(changes, 0))
+    within = (first + (row - tops[group]) * width)[:, None] + xp.arange(width)
+    within = xp.minimum(within, (first + counts[group] - 1)[:, None])
+    ordered = order if members.shape[1] == 1 else xp.take(members, order, axis=0)
+    contract_at, places = xp.take(ordered, within), xp.empty(math.prod(shape), int)
+    if xp is np:  # any of a contract's places will do
+        places[contract_at[:used].ravel()] = np.arange(used * width)
+    else:
+        places = places.at[contract_at[:used].ravel()].set(xp.arange(used * width))
+    return Layout(np.asarray(order)[starts[group]], contract_at, places.reshape(shape), used, size)

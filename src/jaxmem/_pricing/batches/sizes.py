@@ -4,19 +4,30 @@ A CPU is quickest on a few rows, which stay in its cache, and skips the padding.
 waits on every turn of a loop, so it takes as many rows as fit in `MEMORY`.
 """
 
+from typing import Any
+
 import jax
+import jax.numpy as jnp
 
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.system import LinearSystem
 from jaxmem._methods.method import Method
+from jaxmem._numerics.arrays import is_traced
 
 MEMORY = 4 * 2**30  # bytes for the arrays of one chunk of rows, on an accelerator
 _TILT_NODES = (8, 16, 91)
+_LONG_BOOK, _FEW_KEYS = 2**14, 4
 
 
 def on_accelerator() -> bool:
     """Whether programs run on anything but a CPU."""
     return jax.default_backend() != "cpu"
+
+
+def is_for_the_device(keys: Any) -> bool:
+    """Whether to arrange a book on it: an accelerator sorts and gathers faster than its host."""
+    is_long = len(keys) > _LONG_BOOK and keys.shape[1] <= _FEW_KEYS
+    return is_long and on_accelerator() and not is_traced((keys, jnp.zeros(()) + 0))
 
 
 def tile_heights(width: int) -> list[int]:

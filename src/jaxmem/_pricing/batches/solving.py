@@ -62,13 +62,15 @@ def solve(job: Job, packed: Packed, tile: Tile, layout: Layout) -> Solution:
         return _refined(job, packed, tile, is_flat=layout.used == layout.place_of.size)
     cuts = (operator.itemgetter(slice(start, start + size)) for start in range(0, rows, size))
     parts = [_refined(job, packed, jax.tree.map(cut, tile)) for cut in cuts]
-    priced, extra = joined([part[:2] for part in parts])
+    priced, extra = joined([part[:2] for part in parts], layout.is_on_device)
     valid = np.all([part.valid_model for part in parts])
     return Solution(priced, extra, valid, max(part.worst for part in parts))
 
 
-def joined(parts: list[Any]) -> Any:
+def joined(parts: list[Any], on_device: bool = False) -> Any:
     """Pytrees end to end along their first axes."""
+    if on_device:
+        return jax.tree.map(lambda *x: jnp.concatenate(x), *parts)
     return jax.tree.map(lambda *x: array_module(x).concatenate([*map(on_host, x)]), *parts)
 
 

@@ -11,6 +11,7 @@ from jax import lax
 
 from jaxmem._numerics.loops import any_member
 from jaxmem._pricing.batches.grouping import Tile
+from jaxmem._pricing.batches.runs import sorted_keys
 
 LEAST_ROWS = 512
 _WIDTH, _LEAST_SHARING = 128, 16  # a book with fewer contracts to a date is priced one by one
@@ -21,8 +22,7 @@ Solver = Callable[[Any, Tile], Any]  # from a model and a tile to results by row
 def _grouped(solver: Solver, model: Any, tile: Tile) -> Any:
     count, width = next(iter(tile.terms.values())).shape
     index, rows = jnp.arange(count), -(-count // (32 * _LEAST_SHARING)) * 32
-    *keys, order = lax.sort((*tile.keys.T, index), num_keys=tile.keys.shape[1], is_stable=False)
-    is_new = jnp.append(True, jnp.diff(jnp.stack(keys)).any(0))
+    order, is_new = sorted_keys(tile.keys)
     column = (index - lax.cummax(jnp.where(is_new, index, 0))) % _WIDTH
     row = jnp.cumsum(column == 0) - 1
 
