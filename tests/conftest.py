@@ -7,8 +7,7 @@ import pytest
 
 from jaxmem._cli.runtime import prefer_quick_compilation
 
-# Compilation dominates the suite's time. test_reference tries XLA's own settings.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which fill the cores
 prefer_quick_compilation()
 jax.config.update("jax_enable_x64", True)
 gc.set_threshold(200_000)  # tracing makes millions of objects that last
@@ -21,6 +20,14 @@ def pytest_collection_modifyitems(items):
     """The longest files first, so that no worker is left alone with one at the end."""
     slow = ("reference", "devices", "notebooks", "greeks", "totals", "simulated", "history", "docs")
     items.sort(key=lambda item: not any(word in item.nodeid.partition("::")[0] for word in slow))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def optimise_only_long_runs(request):
+    """Compilation dominates the suite's time. test_reference tries XLA's own settings."""
+    is_brief = request.node.get_closest_marker("long_runs") is None
+    jax.config.update("jax_disable_most_optimizations", is_brief)
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(is_brief)
 
 
 @pytest.fixture(autouse=True)

@@ -20,6 +20,8 @@ from paper.cases import (
 
 import jaxmem as jm
 
+pytestmark = pytest.mark.long_runs
+
 
 class Chosen(jm.Jumps):
     """One of several laws, picked at run time, so that they share each compilation."""

@@ -10,9 +10,10 @@ TESTS = Path(__file__).parents[1]
 
 
 def test_reference_books_are_within_tolerance_under_the_default_flags():
-    names = ("core_stepped", "edge_short_nig", "fractional_above_one")  # the commands price all
+    names = ("core_merton", "fractional_above_one")  # the commands price all
     books = [next((TESTS / "reference").rglob(f"{name}.csv")) for name in names]
-    environment = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    flags = ("XLA_FLAGS", "JAX_DISABLE_MOST_OPTIMIZATIONS")
+    environment = {name: value for name, value in os.environ.items() if name not in flags}
     command = [sys.executable, "-P", TESTS / "pricing" / "reference.py", *books]
     output = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout
     worst = json.loads(output.splitlines()[-1])

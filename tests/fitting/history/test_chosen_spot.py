@@ -8,6 +8,8 @@ from scipy import signal
 import jaxmem as jm
 from jaxmem._fitting.history.choice.jumps import mixture_of, wins
 
+pytestmark = pytest.mark.long_runs
+
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmem.JaxmemWarning")
 
 MONDAY, DAYS, STEPS = np.datetime64("2018-01-01"), 900, 16

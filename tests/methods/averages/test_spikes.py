@@ -1,9 +1,12 @@
 """Averages of a price with spikes, against an exact simulation written out here."""
 
 import numpy as np
+import pytest
 from scipy.stats import norm
 
 import jaxmem as jm
+
+pytestmark = pytest.mark.long_runs
 
 SPEED, DIFFUSION, INTENSITY, DECAY = 20.0, 1.5, 7.0, 3.0
 TIMES = np.arange(1, 31) / 365 + 0.3

@@ -20,6 +20,19 @@ _GRID_ERROR = 0.005
 _RATE_ERROR = 0.05
 # Shares of the expiry. If shocks fade fast, most of a prompt future's variance comes this late.
 _LATE_EDGES = 1 - 0.02 / 3.0 ** np.arange(5)
+_CLOCK_EDGES = 1 - np.linspace(1, 0, 25) ** 3
+
+
+def _by_variance(market: Market, expiry: Array, maturity: Array) -> Array:
+    """`bermudan.FRACTIONS`, with up to half of the dates moved to where the variance arrives."""
+    edges = _CLOCK_EDGES**bermudan.CROWDING
+    mesh = Mesh(expiry * (edges[1:] + edges[:-1]) / 2, expiry * np.diff(edges))
+    loading = loading_on(market, mesh.times, maturity)[0]
+    parts = nodes_on(market.transform, mesh, 0 * mesh.times).covariance(loading, loading)
+    excess = jnp.maximum(parts / (parts.sum() + 1e-18) - np.diff(edges), 0)
+    clock = _CLOCK_EDGES + jnp.append(0.0, jnp.cumsum(excess))
+    even = np.linspace(0, 1, bermudan.DATES + 1)
+    return jnp.interp(even, clock / clock[-1], _CLOCK_EDGES) ** bermudan.CROWDING
 
 
 class _Steps:
@@ -27,10 +40,10 @@ class _Steps:
 
     def __init__(self, market: Market, expiry: Array, maturity: Array) -> None:
         self._market, transform = market, market.transform
-        fractions = bermudan.FRACTIONS
+        fast = transform.fades_fast
+        fractions = _by_variance(market, expiry, maturity) if fast else bermudan.FRACTIONS
         self._dates = expiry * fractions[1:]
         knots = knots_within(transform.system.knots / expiry, jnp.zeros(()), jnp.ones(()))
-        fast = transform.fades_fast
         edges = jnp.sort(jnp.concatenate([fractions, knots, _LATE_EDGES[: None if fast else 0]]))
         start, end, lengths = edges[:-1], edges[1:], jnp.diff(edges)
         middle, lengths = crowded(start, end, lengths) if fast else ((start + end) / 2, lengths)
@@ -99,13 +112,13 @@ def _on_a_grid(market: Market, options: _Options) -> _Premium:
     most = jnp.maximum(1 / base.discount, jnp.exp(chain.growth).max())
     if market.transform.system.random_rate:
         risk, doubt = steps.rate_risk(), _RATE_ERROR
-        both = unit * bermudan.premiums_with_rate_risk(chain, risk, *terms)
+        both, missed = bermudan.premiums_with_rate_risk(chain, risk, *terms)
         most *= jnp.exp((abs(risk.slope) * chain.period + abs(risk.lag)).max())
     else:
-        both = unit * bermudan.premiums(chain, *terms)
-    fine, coarse = jnp.where(both > options.at_once, both, options.at_once)
+        both, missed = bermudan.premiums(chain, *terms)
+    fine, coarse = jnp.where(unit * both > options.at_once, unit * both, options.at_once)
     value = 2 * fine - coarse
-    error = doubt * jnp.maximum(value, 0) + abs(fine - coarse)
+    error = doubt * jnp.maximum(value, 0) + abs(fine - coarse) + unit * missed
     holds = ~market.transform.outruns(options.expiry * (1 - bermudan.FRACTIONS[-2]))
     return _Premium(value, error, most, chain.growth[0] >= 0, holds)
 

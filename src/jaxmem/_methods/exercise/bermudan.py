@@ -22,8 +22,10 @@ from jaxmem._numerics.elementary import exp, sincos
 DATES = 48
 # The dates as shares of the expiry. They crowd towards today, where the extrapolation would
 # otherwise fail for a future within one step of its exercise boundary.
-FRACTIONS = np.linspace(0, 1, DATES + 1) ** 2.5
+CROWDING = 2.5
+FRACTIONS = np.linspace(0, 1, DATES + 1) ** CROWDING
 _POINTS = 384
+_UPPER = np.arange(_POINTS // 2 + 1) > _POINTS // 4
 _DEVIATIONS = 5.5  # to each side of the grid's centre
 
 
@@ -53,14 +55,27 @@ def contour(period: Array) -> Array:
     return 0.5 + 2j * math.pi / period * np.arange(_POINTS // 2 + 1)
 
 
+def _time_value(period: Array, ahead: Array, centre: Array | float, x: Array) -> Array:
+    """The European option's at the grid's points x, by date, given the cumulants to expiry.
+
+    The series misses the tip of the kink at the strike, which is added in closed form: where
+    little variance comes before a date, nothing would smooth that error away.
+    """
+    u, spacing = contour(period), period / _POINTS
+    kink = exp((u - 0.5) * centre) / (u * (1 - u)).real / spacing
+    away = jnp.minimum(abs(x), period / 2)
+    tip = jnp.cosh(period / 4 - away / 2) / jnp.sinh(period / 4) - jnp.fft.irfft(kink)
+    value = jnp.fft.irfft((1 - exp(ahead)) * kink) - jnp.expm1(ahead[:, -1:].real) * tip
+    return value.clip(min=0) * (abs(x) <= period / 2)
+
+
 def _induct(chain: Chain, sign: Array, centre: Array | float, risk: RateRisk | None) -> tuple:
     """The modes of U today and the m beside it, for all dates and every second one, by `sign`."""
-    u, spacing = contour(chain.period), chain.period / _POINTS
+    u = contour(chain.period)
     moves = chain.period * np.fft.fftfreq(_POINTS)
     x, sign = centre + moves, sign[:, None]
     ahead = lax.cumsum(chain.steps, reverse=True) - chain.steps
-    modes = (1 - exp(ahead)) * exp((u - 0.5) * centre) / (u * (1 - u)).real
-    time_value = jnp.fft.irfft(modes).clip(min=0) * (abs(x) <= chain.period / 2) / spacing
+    time_value = _time_value(chain.period, ahead, centre, x)
 
     def payoff(lag: Array | float) -> Array:  # everything on the grid is divided by exp(x / 2)
         return jnp.maximum(sign * (jnp.exp(x / 2 + lag) - jnp.exp(-x / 2)), 0)
@@ -88,26 +103,32 @@ def _induct(chain: Chain, sign: Array, centre: Array | float, risk: RateRisk | N
     return modes * counts, best[0]
 
 
-def premiums(chain: Chain, x: Array, is_call: Array, european: Array) -> Array:
-    """Bermudan less European values at a vector x: for all dates, and for every second one."""
+def premiums(chain: Chain, x: Array, is_call: Array, european: Array) -> tuple[Array, Array]:
+    """Bermudan less European values at a vector x: for all dates, and for every second one.
+
+    Also the size there of the upper half of the modes, which shows a kink that the grid misses.
+    """
     modes, best = _induct(chain, jnp.array([1.0, -1.0]), 0.0, None)
     inside = abs(x) < chain.period / 2
     x = jnp.where(inside, x, 0)
     sine, cosine = sincos(contour(chain.period).imag[:, None] * x)
-    both = modes.real @ cosine - modes.imag @ sine
-    rest = jnp.where(is_call, both[:, 0], both[:, 1]) * jnp.exp(x / 2) * inside
-    return (best[:, None] - 1) * european + rest
+    upper = lax.stop_gradient(modes[0] * _UPPER)
+    modes = jnp.concatenate([modes, jnp.stack([upper, 1j * upper])])
+    sums = modes.real @ cosine - modes.imag @ sine
+    rest = jnp.where(is_call, sums[:, 0], sums[:, 1]) * jnp.exp(x / 2) * inside
+    return (best[:, None] - 1) * european + rest[:2], jnp.hypot(*lax.stop_gradient(rest[2:]))
 
 
 def premiums_with_rate_risk(
     chain: Chain, risk: RateRisk, x: Array, is_call: Array, european: Array
-) -> Array:
+) -> tuple[Array, Array]:
     """As `premiums`. The rate follows the price's move from today, so each x needs its own grid."""
 
-    def one(option: tuple[Array, Array]) -> tuple[Array, Array]:
+    def one(option: tuple[Array, Array]) -> tuple[Array, ...]:
         x, is_call = option
         modes, best = _induct(chain, jnp.where(is_call, 1.0, -1.0)[None], x, risk)
-        return modes[:, 0].real.sum(-1) * jnp.exp(x / 2), best
+        modes = modes[:, 0] * jnp.exp(x / 2)
+        return modes.real.sum(-1), best, abs(lax.stop_gradient(modes[0] * _UPPER).sum())
 
-    rest, best = lax.map(one, (x, is_call))
-    return (best.T - 1) * european + rest.T
+    rest, best, missed = lax.map(one, (x, is_call))
+    return (best.T - 1) * european + rest.T, missed
