@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Modules are compiled when first imported, not when installed, and must then be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint benchmark clean
 

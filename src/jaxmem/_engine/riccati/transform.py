@@ -70,7 +70,8 @@ class Transform:
         speeds = jnp.diagonal(jax.vmap(system.matrix)(jnp.array([0, horizon])), 0, 1, 2)
         remembers = system.initial.size > system.driven
         of_memory = _SPIKY_SPEED if system.spiky else 2 * remembers
-        self.speed = jnp.abs(speeds[:, : system.driven]).max() + of_memory  # of fading, a year
+        self._reversion = jnp.abs(speeds[:, : system.driven]).max()
+        self.speed = self._reversion + of_memory  # of fading, a year
         self.fades_fast = system.fades_fast or resolution.is_refined  # whether to allow for that
         # A power kernel leaves a fractional power in the loadings, which takes more nodes.
         panels = resolution.panels + _SPIKY_PANELS * system.spiky
@@ -85,7 +86,7 @@ class Transform:
 
     def outruns(self, step: Array) -> Array:
         """Whether shocks fade too fast for one node to stand for a step so long, if it has to."""
-        return (self.speed * step > _MOST_FADING) & (not self.fades_fast)
+        return (self._reversion * step > _MOST_FADING) & (not self.fades_fast)
 
     def exposures(self, times: Array, maturity: Array) -> tuple[Exposure, Exposure]:
         """Those of log S(maturity) and of the log discount factor to then.
