@@ -47,10 +47,13 @@ from ._models.laws.merton import MertonJumps as MertonJumps
 from ._models.laws.nig import NIGJumps as NIGJumps
 from ._models.laws.variance_gamma import VarianceGammaJumps as VarianceGammaJumps
 from ._models.model import Model as Model
+from ._models.named import bates as bates
 from ._models.named import black76 as black76
 from ._models.named import gibson_schwartz as gibson_schwartz
+from ._models.named import heston as heston
 from ._models.named import merton as merton
 from ._models.named import n_factor as n_factor
+from ._models.named import rough_heston as rough_heston
 from ._models.named import schwartz as schwartz
 from ._models.parameters.coefficients import Steps as Steps
 from ._models.parameters.table import parameter as parameter
@@ -60,6 +63,7 @@ from ._models.tables.noise import Noise as Noise
 from ._models.tables.premium import Premium as Premium
 from ._models.tables.rate import Rate as Rate
 from ._models.tables.season import Season as Season
+from ._models.tables.variance import Variance as Variance
 from ._pricing.pinning.curves import pin as pin
 from ._pricing.pinning.deliveries import pin_delivery as pin_delivery
 from ._pricing.price import Valuation as Valuation

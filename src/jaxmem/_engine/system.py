@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxmem._engine.driver import Driver
+from jaxmem._engine.variance.process import VarianceProcess
 
 OfTime = Callable[[Array], Array]
 
@@ -47,6 +48,7 @@ class LinearSystem:
     premium_level: Array | float = 0.0
     spiky: bool = False  # whether the states after the driven ones have rates up to 1e6 a year
     fades_fast: bool = False  # whether the form is one in which a shock may fade within days
+    variance: VarianceProcess | None = None  # all else describes the system at V = 1
 
     def price_weights(self, t: Array) -> Array:
         """The loading of log S on all of X, along a new last axis, at times of any shape."""
@@ -71,4 +73,7 @@ class LinearSystem:
         own = {name: later(getattr(self.driver, name)) for name in ("scale", "activity", "shape")}
         driver = dataclasses.replace(self.driver, **own)
         changes = {name: later(getattr(self, name)) for name in timed}
-        return dataclasses.replace(self, driver=driver, knots=self.knots - elapsed, **changes)
+        variance = self.variance and self.variance._replace(drift=later(self.variance.drift))
+        return dataclasses.replace(
+            self, driver=driver, knots=self.knots - elapsed, variance=variance, **changes
+        )

@@ -80,11 +80,12 @@ def advance(
     premium: Any = None,
     factors: Any = None,
     state: Any = None,
+    variance: Any = None,
 ) -> _Model:
     """The model as of a later date or time `to`, which becomes time 0.
 
-    Seasons and steps keep their place in the calendar. The `spot`, `rate`, `premium` and `factors`
-    then are today's unless given. The memory takes in a straight path between the two values of ξ,
+    Seasons and steps keep their place in the calendar. The `spot`, `rate`, `premium`, `factors` and
+    `variance` then are today's unless given. A rough variance keeps its past. The memory takes in a straight path between the two values of ξ,
     unless `state` gives its states. For a CARMA model, `state` is X, which sets spot and premium.
 
     Args:
@@ -94,6 +95,7 @@ def advance(
         rate, premium: Decimals a year.
         factors: In log price, of shape (factors,).
         state: Of shape (states,).
+        variance: V, for a model with a `Variance`.
 
     Example:
         >>> later = jm.advance(jm.Model(80.0, valuation_date="2025-01-15"), "2025-01-16", spot=81)
@@ -113,6 +115,11 @@ def advance(
     later = _later(model, elapsed)
     if factors is not None:
         later = _with_factors(later, as_floats(factors, "factors"))
+    if (own := getattr(model, "variance", None)) is not None:
+        value = own.initial if variance is None else as_floats(variance, "variance")
+        later = replaced(later, variance=dataclasses.replace(own.moved(elapsed, value)))
+    elif variance is not None:
+        raise InputError("This model has no random variance. Leave out `variance`.")
     changes = {"rate.initial": rate}
     if isinstance(later, CarmaModel):
         if spot is not None or premium is not None:

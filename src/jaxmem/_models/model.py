@@ -23,6 +23,7 @@ from jaxmem._models.parameters.table import REQUIRED, Domain, Floats, Rule, para
 from jaxmem._models.tables.factors import Factors
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
+from jaxmem._models.tables.variance import Variance
 from jaxmem._numerics.arrays import as_floats, frozen
 
 
@@ -53,6 +54,7 @@ class Model(AbstractModel):
         rate: The short rate r.
         season: Λ and v.
         factors: Further factors of the log price; None for none.
+        variance: A random multiple of every Brownian variance; None for none.
         extras: Tables of your own that add states; see `Dynamics`.
         shift: The model describes price + shift, so prices reach down to -shift.
         valuation_date: The date of time 0, needed only to work with dates.
@@ -71,6 +73,7 @@ class Model(AbstractModel):
     redundant: ClassVar[dict[tuple[str, str], str]] = {
         ("noise.scale", "noise.diffusion"): "the product",
         ("jumps.activity", "jumps.intensity"): "the product",
+        ("noise.diffusion", "variance.level"): "the variance that they give together",
         ("noise.drift", "premium.level"): "one weighted sum",
         ("rate.initial", "premium.initial"): "the sum",
     }
@@ -82,6 +85,7 @@ class Model(AbstractModel):
     jumps: Jumps | None = None
     premium: Premium = eqx.field(default_factory=Premium)
     factors: Factors | None = None
+    variance: Variance | None = None
     extras: tuple[Dynamics, ...] = eqx.field(default=(), converter=_as_extras)
     memory_state: Array | None = eqx.field(
         default=None, converter=lambda state: None if state is None else frozen(state)
@@ -90,7 +94,7 @@ class Model(AbstractModel):
     def check_shapes(self) -> None:
         super().check_shapes()
         self.check_tables(kernel=Kernel | None, noise=Noise, jumps=Jumps | None, premium=Premium)
-        self.check_tables(factors=Factors | None)
+        self.check_tables(factors=Factors | None, variance=Variance | None)
 
     def rules(self) -> list[Rule]:
         message = "spot must be above 0, or above -shift in a shifted model"
@@ -136,7 +140,11 @@ class Model(AbstractModel):
             "to P and has no density Z. Give each factor that drifts a column of its own in "
             "factors.volatility, or price and simulate under each measure alone."
         )
-        rules = {}
+        random = (
+            "With [variance] the price of risk grows as 1 / √V, so no density Z is computed. Price "
+            "and simulate under each measure alone."
+        )
+        rules = {} if self.variance is None else {"known variance": Rule(False, random)}
         if self.kernel is not None and self.kernel.spiky:
             is_smooth = self.kernel.has_finite_energy() | (self._priced == 1)
             rules["square-integrable memory"] = Rule(is_smooth, rough)
@@ -174,6 +182,9 @@ class Model(AbstractModel):
         """With factors, their Brownian loadings and the diffusion all grow in one ratio."""
         noise, factors = self.noise, self.factors
         scale, amplitude = value_at(noise.scale, 0.0), value_at(self.season.amplitude, 0.0)
+        if (own := self.variance) is not None:
+            today = jnp.where(own.initial > 0, own.initial, jnp.where(own.level > 0, own.level, 1))
+            volatility = volatility / jnp.sqrt(today)
         change = volatility / (scale * amplitude)
         if factors is not None:
             weights = factors.weights(0.0) * factors.gain(amplitude)
@@ -224,7 +235,7 @@ class Model(AbstractModel):
             states += self.kernel.states(self.memory_state)
         spiky = self.kernel is not None and remembers and self.kernel.spiky
         slopes = {"rate": 1.0, "premium": 1.0, "memory": self._priced}
-        return assemble(
+        system = assemble(
             states,
             Pricing("xi", 1.0, 0.0, slopes) if is_q else None,
             premia,
@@ -236,6 +247,16 @@ class Model(AbstractModel):
             spiky=spiky,
             fades_fast=spiky or factors is not None,
         )
+        if self.variance is None:
+            return system
+
+        def by_variance(t: Array) -> Array:  # a factor takes the shock without its Itô term
+            rows = jnp.zeros(system.driven)
+            if factors is None:
+                return rows
+            return rows.at[system.states["factor"]].set(factors.shock * driver.variance(t) / 2)
+
+        return dataclasses.replace(system, variance=self.variance.process(by_variance))
 
     def in_state(self, state: Array) -> Self:
         system = self.system("P")

@@ -1,5 +1,6 @@
 """Textbook models as special cases. Each is stated under Q, with a constant `rate`."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxmem._models.tables.factors import Factors
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
 from jaxmem._models.tables.rate import Rate
+from jaxmem._models.tables.variance import Variance
 from jaxmem._numerics.arrays import array_module, as_floats, is_traced
 
 _VOLATILITIES = "volatility must list one or more numbers of at least 0, the first above 0."
@@ -67,6 +69,61 @@ def merton(
     warn_of_percentages(locals())
     jumps = MertonJumps(intensity, mean, std, measure="unchanged")
     return _model(spot, volatility, rate, Premium(initial=-convenience_yield), jumps=jumps)
+
+
+def heston(
+    spot: Any,
+    *,
+    initial: Any,
+    level: Any,
+    reversion: Any,
+    volatility: Any,
+    correlation: Any,
+    rate: Any = 0.0,
+    convenience_yield: Any = 0.0,
+) -> Model:
+    """Heston's model: the spot's variance follows dV = reversion (level - V) dt + volatility √V dB.
+
+    Args:
+        spot: In the unit of the quotes.
+        initial, level: Variances a year, today and in the long run: 0.09 is a volatility of 30%.
+        reversion, volatility: Of the variance, a year.
+        correlation: Of the variance with the price.
+        rate, convenience_yield: Continuously compounded, as decimals.
+
+    Example:
+        >>> terms = {"reversion": 1.5768, "volatility": 0.5751, "correlation": -0.5711}
+        >>> model = jm.heston(100.0, initial=0.0175, level=0.0398, **terms)
+        >>> round(float(jm.price(model, jm.Option(100.0, 1.0))), 6)
+        5.785155
+    """
+    warn_of_percentages({"rate": rate, "convenience_yield": convenience_yield})
+    variance = Variance(initial, level, reversion, volatility, correlation)
+    return _model(spot, 1.0, rate, Premium(initial=-convenience_yield), variance=variance)
+
+
+def bates(spot: Any, *, intensity: Any, mean: Any, std: Any, **terms: Any) -> Model:
+    """Bates's model: Heston's, with Merton's jumps.
+
+    Args:
+        spot: In the unit of the quotes.
+        intensity, mean, std: As in `merton`.
+        terms: The keywords of `heston`.
+    """
+    jumps = MertonJumps(intensity, mean, std, measure="unchanged")
+    return dataclasses.replace(heston(spot, **terms), jumps=jumps)
+
+
+def rough_heston(spot: Any, *, hurst: Any, **terms: Any) -> Model:
+    """The rough Heston model of El Euch and Rosenbaum, in the form of `jm.Variance`.
+
+    Args:
+        spot: In the unit of the quotes.
+        hurst: Above 0 and at most 1/2.
+        terms: The keywords of `heston`. Where a source writes λν before √V dB, that product is
+            `volatility`.
+    """
+    return heston(spot, **terms).replace({"variance.hurst": hurst})
 
 
 def schwartz(

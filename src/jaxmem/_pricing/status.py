@@ -44,7 +44,8 @@ _REASONS = {
     Status.INFINITE: (
         "The forward is infinite: the jump law's tail is too heavy for E[S] to exist at this "
         "maturity. Use a faster tail decay, a smaller noise.scale, or a premium.shock that "
-        "amplifies jumps less"
+        "amplifies jumps less. With [variance] that moment can explode: lower variance.volatility "
+        "or variance.correlation, or raise variance.reversion"
     ),
     Status.INACCURATE: (
         "The price cannot be computed to the accuracy asked for. The usual causes are dynamics "

@@ -55,7 +55,9 @@ def _oscillatory(values: Array, frequency: Array, is_first: Array) -> tuple[Arra
     return integral, 4 * jnp.abs(lax.stop_gradient(series[-3:])).sum()
 
 
-def covered(law: Marginal, jumps: JumpCumulant, k: Array, wanted: Array) -> tuple[Array, ...]:
+def covered(
+    law: Marginal, jumps: JumpCumulant | None, k: Array, wanted: Array
+) -> tuple[Array, ...]:
     """As `midpoint.covered`."""
     dtype, tolerance = k.dtype, target(k.dtype)
     panels = math.ceil(math.log2(_TAPER / tolerance)) + 1

@@ -27,10 +27,10 @@ class TimeValue(NamedTuple):
 def time_value(
     law: Marginal, jumps: JumpCumulant | None, k: Array, resolution: Resolution
 ) -> TimeValue:
-    """Values at the log strikes k. Without jumps the integral is Black's formula."""
+    """Values at the log strikes k. For a normal law the integral is Black's formula."""
     eps = jnp.finfo(k.dtype).eps
     certain = law.variance == 0
-    if jumps is None or law.terms is None:
+    if law.smile is None and (jumps is None or law.terms is None):
         strike = jnp.exp(k)
         value = black.time_value(k, jnp.sqrt(jnp.where(certain, 1, law.variance)))
         value, error, rough = (
@@ -44,7 +44,7 @@ def time_value(
         fixed = jnp.where(certain, lax.stop_gradient(k), k)
         rule = filon if resolution.filon else midpoint
         inputs = (jumps, fixed, ~certain | resolution.filon)
-        if resolution.collapse:
+        if resolution.collapse and law.terms is not None:
             simple, exact = law.collapsed()
             ways = (lambda: rule.covered(law, *inputs), lambda: rule.covered(simple, *inputs))
             value, error, tail = lax.cond(any_member(~exact), *ways)

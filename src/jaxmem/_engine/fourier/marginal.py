@@ -1,15 +1,21 @@
 """The law of a future at an option's expiry, in the form that Fourier inversion needs."""
 
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.driver import Size
+from jaxmem._engine.fourier.smile import Smile, smile_of
+from jaxmem._engine.resolution import target
 from jaxmem._engine.riccati.quadrature import Mesh, integral
-from jaxmem._engine.riccati.transform import Estimate, Exposure, Transform
+from jaxmem._engine.riccati.transform import Estimate, Exposure, Transform, lanes_of
 from jaxmem._engine.tilt import JumpCumulant
+
+_PROBES = 0.6 ** np.arange(6)
 
 
 class JumpTerms(NamedTuple):
@@ -25,30 +31,58 @@ class JumpTerms(NamedTuple):
 class Marginal(NamedTuple):
     """X = log(F(T, U) / its mean) under the measure whose numeraire is the bond to T.
 
-    log E[exp(u X)] = variance (u² - u) / 2 + slope u + the jump terms.
+    log E[exp(u X)] = variance (u² - u) / 2 + slope u + the jump terms. With a `smile`, its
+    cumulant takes the place of the first term.
     """
 
     variance: Array
     onset: Array  # the standard deviation from the diffusion alone, differentiable at 0
     slope: Array
     terms: JumpTerms | None
+    smile: Smile | None = None
 
     def _arguments(self, terms: JumpTerms, u: Array) -> Array:
         return u[:, None, None] * terms.shock + terms.offset
 
-    def curved(self, jumps: JumpCumulant, u: Array) -> tuple[Array, Array]:
-        """The cumulant without `slope` at a vector u, and the error of its time integral."""
+    def _of_jumps(self, jumps: JumpCumulant | None, u: Array) -> tuple[Array | float, Array]:
         terms = self.terms
-        assert terms is not None
-        parts = terms.weights * jumps(self._arguments(terms, u), terms.size)
-        total, error = integral(parts)
-        total -= (terms.weights * terms.base).sum()
-        return 0.5 * self.variance * u * (u - 1) + total, error
+        if terms is None or jumps is None:
+            return 0.0, jnp.zeros(u.shape, u.real.dtype)
+        total, error = integral(terms.weights * jumps(self._arguments(terms, u), terms.size))
+        return total - (terms.weights * terms.base).sum(), error
 
-    def revival(self, jumps: JumpCumulant, u: Array) -> Array | float:
+    def curved(self, jumps: JumpCumulant | None, u: Array) -> tuple[Array, Array]:
+        """The cumulant without `slope` at a vector u with Re u = 1/2, and its error."""
+        total, error = self._of_jumps(jumps, u)
+        if self.smile is None:
+            return 0.5 * self.variance * u * (u - 1) + total, error
+        own, slack = self.smile.at(u + 0j, self.variance)
+        return (own if jnp.iscomplexobj(u) else own.real) + total, error + slack
+
+    def probes(self, jumps: JumpCumulant | None, tolerance: float, shrink: float = 1.0) -> Array:
+        """Real u for Chernoff's bound, in a row to each side of 1/2."""
+        dtype = self.variance.dtype
+        centre = self.curved(jumps, jnp.full(1, 0.5, dtype))[0][0].real + 0.5 * self.slope
+        # Where a normal law of the same width has its best bound.
+        reach = jnp.full(2, jnp.sqrt(-math.log(tolerance) / jnp.maximum(-4 * centre, 1e-8)))
+        if jumps is not None:
+            low, high = self.moment_range(jumps)
+            reach = jnp.minimum(0.95 * jnp.stack([0.5 - low, high - 0.5]), reach)
+        distance = jnp.maximum(reach[:, None] * (_PROBES**shrink).astype(dtype), 0.5)
+        return 0.5 + distance * np.array([[-1], [1]], dtype)
+
+    def moments(self, jumps: JumpCumulant | None, tolerance: float) -> tuple[Array, Array]:
+        """Some `probes`, and the cumulant at each."""
+        u = self.probes(jumps, tolerance) if self.smile is None else self.smile.probes
+        own = 0.5 * self.variance * u * (u - 1) if self.smile is None else self.smile.moments
+        rest = jnp.real(self._of_jumps(jumps, u.ravel())[0]) + u.ravel() * self.slope
+        return u, own + rest.reshape(u.shape)
+
+    def revival(self, jumps: JumpCumulant | None, u: Array) -> Array | float:
         """How far the cumulant's real part can rise again beyond the point u of a contour."""
         terms = self.terms
-        assert terms is not None
+        if terms is None or jumps is None:
+            return 0.0
         rise = jumps.revival(self._arguments(terms, u[None]), terms.size)
         return 0.0 if rise is None else lax.stop_gradient((terms.weights * rise).sum())
 
@@ -101,8 +135,10 @@ def marginal(transform: Transform, mesh: Mesh, price: Exposure, discount: Exposu
     return Marginal(variance, onset, (weights * (base - top)).sum(), terms)
 
 
-def at_expiry(transform: Transform, expiry: Array, maturity: Array | None) -> AtExpiry:
-    """The market at `expiry`, for a future of this `maturity`; None is the spot."""
+def at_expiry(
+    transform: Transform, expiry: Array, maturity: Array | None, is_forward: bool = False
+) -> AtExpiry:
+    """The market at `expiry`, for a future or forward of this `maturity`; None is the spot."""
     head = transform.mesh(0.0, expiry)
     price, discount = transform.exposures(head.times, expiry)
     whole, to_maturity = head, discount
@@ -118,7 +154,7 @@ def at_expiry(transform: Transform, expiry: Array, maturity: Array | None) -> At
     else:
         today = transform.convexity(whole, price, to_maturity)
         later = transform.convexity(rest, price.on(after), to_maturity.on(after))
-    return AtExpiry(
+    seen = AtExpiry(
         marginal=marginal(transform, head, price.on(before), discount),
         future=transform.log_mean(whole, price),
         bond=transform.log_mean(head, discount, transform.system.random_rate),
@@ -126,3 +162,26 @@ def at_expiry(transform: Transform, expiry: Array, maturity: Array | None) -> At
         forward_today=today,
         forward_later=later,
     )
+    if transform.system.variance is None:
+        return seen
+    return _with_variance(transform, seen, expiry, maturity, is_forward)
+
+
+def _with_variance(
+    transform: Transform, seen: AtExpiry, expiry: Array, maturity: Array | None, is_forward: bool
+) -> AtExpiry:
+    """From the market at V = 1. The random part of a later forward goes into `mean`."""
+    assert (process := transform.system.variance) is not None
+    law = seen.marginal
+    typical = law._replace(variance=law.variance * process.rough_mean(expiry / 2))
+    tolerance = target(expiry.dtype)
+    probes = lax.stop_gradient(lax.stop_gradient(typical).probes(transform.jumps, tolerance, 1.3))
+    found = smile_of(transform, (expiry, maturity), is_forward, law.variance, probes)
+    onset = law.onset * jnp.sqrt(lax.stop_gradient(process.initial))
+    law = law._replace(variance=found.variance, onset=onset, smile=found.smile)
+    both, bond = lanes_of(found.excess)
+    if not transform.system.random_rate:
+        return seen._replace(marginal=law, future=seen.future.plus(both))
+    future, _, forward = transform.log_prices(expiry if maturity is None else maturity)
+    mean = seen.mean.plus(both).plus(bond, -1.0).plus(seen.future).plus(future, -1.0)
+    return AtExpiry(law, future, seen.bond.plus(bond), mean, forward, seen.forward_later)

@@ -27,21 +27,13 @@ from jaxmem._numerics.loops import repeat_while
 
 _BLOCK = 16  # a square
 _MOST_BLOCKS = 24
-_PROBES = 0.6 ** np.arange(6)
 
 
-def _support(law: Marginal, jumps: JumpCumulant, tolerance: float) -> tuple[Array, Array]:
+def _support(law: Marginal, jumps: JumpCumulant | None, tolerance: float) -> tuple[Array, Array]:
     """Log strikes beyond which the out-of-the-money value is below tolerance × exp(k/2)."""
-    dtype = law.variance.dtype
-    low, high = law.moment_range(jumps)
-    centre = law.curved(jumps, jnp.full(1, 0.5, dtype))[0][0].real + 0.5 * law.slope
-    # Where a normal law of the same width has its best bound.
-    best = jnp.sqrt(-math.log(tolerance) / jnp.maximum(-4 * centre, 1e-8))
-    reach = jnp.minimum(0.95 * jnp.stack([0.5 - low, high - 0.5]), best)
-    distance = jnp.maximum(reach[:, None] * _PROBES.astype(dtype), 0.5)
-    u = 0.5 + (distance * np.array([[-1], [1]], dtype)).ravel()
-    moments = jnp.abs(law.curved(jumps, u)[0].real + u * law.slope).reshape(distance.shape)
-    bounds = (moments - jnp.log(2 * distance * tolerance)) / distance
+    u, moments = law.moments(jumps, tolerance)
+    distance = abs(u - 0.5)
+    bounds = (abs(moments) - jnp.log(2 * distance * tolerance)) / distance
     widest = -2 * math.log(tolerance)  # from the martingale property alone
     lower, upper = jnp.where(bounds < widest, bounds, widest).min(1)
     return -lower, upper
@@ -84,7 +76,9 @@ def _series_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     return _series(coefficients, angle, first), summed(change) + slope * turn
 
 
-def covered(law: Marginal, jumps: JumpCumulant, k: Array, wanted: Array) -> tuple[Array, ...]:
+def covered(
+    law: Marginal, jumps: JumpCumulant | None, k: Array, wanted: Array
+) -> tuple[Array, ...]:
     """E[min(exp X, exp k)] for a vector k, and two errors as multiples of exp(k/2): that of the
     nodes used, and that of stopping at the last.
 

@@ -7,6 +7,7 @@ order in the step h. This is the exponential midpoint rule (Hochbruck and Osterm
     X(t + h) = exp(B h) X(t) + ∫ exp(B s) ds (drift + noise Δ(Z, W₁, …) / h),  over 0 < s < h.
 """
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
@@ -24,6 +25,7 @@ from jaxmem._engine.paths.jump_sampler import (
     TabulatedLaw,
     jump_table,
 )
+from jaxmem._engine.paths.variance import VarianceStep, variance_step
 from jaxmem._engine.system import LinearSystem
 from jaxmem._numerics import chebyshev
 from jaxmem._numerics.matrix_exponential import expm
@@ -50,6 +52,7 @@ class Sample(NamedTuple):
     scale: Array
     log_density: Array  # of the target measure, or 0
     score: Array  # the log-likelihood of the jumps, for derivatives in their rates
+    variance: Array  # the states of a random variance, if there is one
 
 
 class Diagnosis(NamedTuple):
@@ -67,10 +70,12 @@ def sample_paths(
     paths: int,
     target: LinearSystem | None = None,
     random_scale: ScaleProcess | None = None,
+    pricing: LinearSystem | None = None,
 ) -> tuple[Sample, Diagnosis]:
     """Simulate up to the last of the increasing `times`, stepping at them and at the `grid`.
 
-    `target` is the same model under another measure, whose density is then computed too.
+    `target` is the same model under another measure, whose density is then computed too. `pricing`
+    is that under Q, which a random variance needs under P.
     """
     law = system.driver.law
     table = None if law is None else jump_table(cast(TabulatedLaw, law))
@@ -90,7 +95,11 @@ def sample_paths(
         else:
             scale = _interpolated(random_scale.value(hidden), random_scale)
         move = _Move(system, target, random_scale, t, dt)
-        after, errors = _step(now, move, _Shock(system, table, scale, t, dt), target, key)
+        shock = _Shock(system, table, scale, t, dt)
+        if system.variance is not None:
+            premium = _variance_premium(system, pricing, t, now.state)
+            shock.under(variance_step(system.variance, now.variance, dt, scale_key, premium))
+        after, errors = _step(now, move, shock, target, key)
         if random_scale is not None:
             log_spot = system.log_price(end, after.state)
             hidden = random_scale.step(scale_key, start, dt, hidden, log_spot)
@@ -108,7 +117,9 @@ def sample_paths(
     hidden = None if random_scale is None else random_scale.initial
     zeros = jnp.zeros(paths)
     state = jnp.broadcast_to(system.initial, (paths, system.initial.size))
-    first = Sample(state, zeros, scale_now(jnp.zeros(()), hidden), zeros, zeros)
+    past = jnp.zeros(0) if system.variance is None else system.variance.past
+    past = jnp.broadcast_to(past, (paths, past.size))
+    first = Sample(state, zeros, scale_now(jnp.zeros(()), hidden), zeros, zeros, past)
     saved = jax.tree.map(lambda x: jnp.zeros((times.size, *x.shape)), first)
     # A step's key counts only steps of some length, so a needless knot changes no draw.
     keys = jax.vmap(lambda index: jax.random.fold_in(key, index))(jnp.cumsum(ends > starts))
@@ -150,6 +161,22 @@ def price_of_risk(
     return excess / volatility
 
 
+def _variance_premium(
+    system: LinearSystem, pricing: LinearSystem | None, t: Array, state: Array
+) -> tuple[Array, Array]:
+    """B inherits its correlation times φ, where σ φ √V = a part from the state + σ² V / 2."""
+    assert system.variance is not None
+    if pricing is None:
+        return jnp.zeros(()), jnp.zeros(())
+    scale = system.driver.scale(t[None])
+    sigma, correlation = system.driver.diffusion * scale, system.variance.correlation
+    idle = dataclasses.replace(
+        system.driver, diffusion=jnp.where(sigma[0] > 0, system.driver.diffusion, 1)
+    )
+    at_one = price_of_risk(dataclasses.replace(system, driver=idle), pricing, None, t, state, scale)
+    return jnp.where(sigma > 0, correlation * (at_one - sigma / 2), 0), correlation * sigma / 2
+
+
 def _padded(vector: Array, size: int) -> Array:
     return jnp.pad(vector, (0, size - vector.size))
 
@@ -157,8 +184,9 @@ def _padded(vector: Array, size: int) -> Array:
 def _drift_rows(
     system: LinearSystem, random_scale: ScaleProcess | None, t: Array, size: int
 ) -> Array:
-    """The drift of X as a matrix that acts on (X, 1, χ - 1)."""
-    slope = jnp.zeros(0) if random_scale is None else random_scale.drift_slope(system, t)
+    """The drift of X as a matrix that acts on (X, 1, χ - 1), or with V in the place of χ."""
+    slope = jnp.zeros(0) if system.variance is None else system.variance.drift(t)
+    slope = slope if random_scale is None else random_scale.drift_slope(system, t)
     matrix = jnp.pad(system.matrix(t), (0, size - system.initial.size))
     return jnp.column_stack([matrix, _padded(system.drift(t), size), _padded(slope, size)])
 
@@ -214,10 +242,21 @@ class _Shock:
     ) -> None:
         self.driver, self.scale, self.jumps = system.driver, scale.values, None
         self.brownian = (self.driver.diffusion * scale.values) ** 2 * dt
+        self.varied: VarianceStep | None = None
+        self._system, self._dt, self.level = system, dt, 1.0
+        self.tied = self.tied_variance = 0.0
         if table is not None:
             if shape := self.driver.shape(t):
                 table = jump_table(cast(TabulatedLaw, self.driver.law)._with(shape))
             self.jumps = StepJumps(table, self.driver.activity(t) * dt, scale, self.driver.tilted)
+
+    def under(self, step: VarianceStep) -> None:
+        """Take a random variance: its mean `level`, and the part of ΔZ that is `tied` to it."""
+        assert self._system.variance is not None
+        correlation, self.level = self._system.variance.correlation, step.integral / self._dt
+        self.varied, self.tied = step, correlation * self.driver.diffusion * self.scale * step.shock
+        self.brownian = self.brownian * self.level
+        self.tied_variance = correlation**2 * self.brownian
 
     def law(self, tilted: bool, risk_neutral: bool) -> tuple[Moments, Array, Array]:
         """The jumps' moments, the normal's variance and the offset, under one measure."""
@@ -237,8 +276,13 @@ def _step(
     normal, *noises = jax.random.normal(normal_key, (move.inputs.shape[1] - 2, paths))
     moments, variance, offset = shock.law(shock.driver.tilted, shock.driver.risk_neutral)
     jumps = shock.draw(jump_key, paths)
-    smooth = jnp.sqrt(variance) * normal - offset
-    moved = move(now.state, shock.scale - 1, smooth + jumps.total, *(move.root * w for w in noises))
+    smooth, varying, root = jnp.sqrt(variance) * normal - offset, shock.scale, move.root
+    if shock.varied is not None:
+        own = jnp.sqrt(jnp.maximum(variance - shock.tied_variance, 1e-60))
+        smooth, varying = own * normal + shock.tied - offset, jnp.asarray(shock.level)
+        root = jnp.sqrt(shock.varied.integral)
+        now = now._replace(score=now.score + shock.varied.score, variance=shock.varied.state)
+    moved = move(now.state, varying - 1, smooth + jumps.total, *(root * w for w in noises))
     log_density = now.log_density
     if target is not None:
         # The exact likelihood ratio of the step: the target sees the same jumps and a normal that

@@ -68,11 +68,16 @@ class Nodes(NamedTuple):
 
 
 def nodes_on(transform: Transform, mesh: Mesh, bond_shock: Array) -> Nodes:
-    """The driver on a mesh of any shape, given the loading on Z of the discount factor."""
+    """The driver on a mesh of any shape, given the loading on Z of the discount factor.
+
+    A random variance is taken at about its mean.
+    """
     driver, times, length = transform.system.driver, mesh.times.ravel(), mesh.weights.ravel()
     zero = jnp.zeros_like(times)
     offset = bond_shock.ravel() if transform.system.random_rate else zero
     size, activity = driver.size(times), length * driver.activity(times)
+    if transform.system.variance is not None:
+        length = length * transform.system.variance.rough_mean(times)
     common = (length, length * driver.variance(times), activity, size, offset)
     if transform.jumps is None:
         return Nodes(*common, zero, zero, zero, zero)

@@ -20,19 +20,24 @@ from jaxmem._numerics.loops import two_ways
 from jaxmem._numerics.matrix_exponential import doubled, excess, series_error, small_excess
 
 
-class _LinearSolver(diffrax.AbstractSolver):
+class FixedSteps(diffrax.AbstractSolver):
+    """A solver whose clock counts its steps."""
+
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
 
     def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
         return terms.vf(t0, y0, args)
 
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
+        return None
 
-def _matrix(terms: Any, x: Any, size: int) -> Array:
-    return terms.vf(x, (jnp.eye(size), jnp.zeros(())), None)[0]
+
+def _matrix(terms: Any, x: Any, size: int, args: Any) -> Array:
+    return terms.vf(x, (jnp.eye(size), jnp.zeros(())), args)[0]
 
 
-class Doubling(_LinearSolver):
+class Doubling(FixedSteps):
     """Exact steps for a constant matrix, on a clock whose rate doubles at x = 2 … doublings + 1.
 
     Along its first axis, y holds the solution at the start of the last step, and then the changes
@@ -42,7 +47,7 @@ class Doubling(_LinearSolver):
     doublings: int = eqx.field(static=True)
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Array:
-        return small_excess(_matrix(terms, t0, y0[0].shape[1]), POINTS[1:])
+        return small_excess(_matrix(terms, t0, y0[0].shape[1], args), POINTS[1:])
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
@@ -54,7 +59,7 @@ class Doubling(_LinearSolver):
         return y1, None, {"y0": y0, "y1": y1}, solver_state, diffrax.RESULTS.successful
 
 
-class Midpoint(_LinearSolver):
+class Midpoint(FixedSteps):
     """The exponential midpoint rule, exact if the matrix is constant within each step.
 
     With `extrapolate`, 1, 2 and 3 substeps combine to order 6.
@@ -63,16 +68,13 @@ class Midpoint(_LinearSolver):
     squarings: int = eqx.field(static=True)
     extrapolate: bool = eqx.field(static=True)
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
-        return None
-
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
         y, error = y0
         counts = np.array([1, 2, 2, 3, 3, 3] if self.extrapolate else [1])
         middles = np.array([1, 1, 3, 1, 3, 5])[: counts.size] / (2 * counts)
-        matrices = jax.vmap(lambda x, n: _matrix(terms, t0 + x, len(y)) / n)(middles, counts)
+        matrices = jax.vmap(lambda x, n: _matrix(terms, t0 + x, len(y), args) / n)(middles, counts)
         parts = jnp.eye(len(y)) + jax.vmap(lambda a: excess(a, self.squarings))(matrices)
         error += series_error(matrices / 2**self.squarings)
         y1 = parts[0] @ y
@@ -85,31 +87,40 @@ class Midpoint(_LinearSolver):
         return (y1, error), None, {"y0": y0, "y1": (y1, error)}, None, diffrax.RESULTS.successful
 
 
-def solve(matrix: Callable, solver: _LinearSolver, start: Array, steps: int) -> tuple[Array, Array]:
-    """The solution of dy/dx = matrix(x) y, and its error, after each of `steps` unit steps.
+def solve(matrix: Callable, solver: FixedSteps, start: Array, steps: int) -> tuple[Array, Array]:
+    """The solution of dy/dx = matrix(x) y, and its error, after each of `steps` unit steps."""
+
+    def field(x: Any, y: tuple, matrix: Callable) -> tuple:
+        return matrix(x) @ y[0], jnp.zeros_like(y[1])
+
+    return stepped_solution(field, matrix, solver, (start, jnp.zeros(())), steps)
+
+
+def stepped_solution(
+    field: Callable, coefficients: Callable, solver: FixedSteps, start: Any, steps: int
+) -> Any:
+    """The solution of dy/dx = field(x, y, coefficients) after each of `steps` unit steps.
 
     The loop of `diffeqsolve` has either forward or reverse derivatives, or else compiles for
     seconds. So derivatives come from stepping the same solver in a scan. So does one device's share
     of a book, as that loop cannot be traced in a `shard_map` under `jax.set_mesh`.
     """
+    term = diffrax.ODETerm(field)
 
-    def term(matrix: Callable) -> diffrax.ODETerm:
-        return diffrax.ODETerm(lambda x, y, _: (matrix(x) @ y[0], jnp.zeros_like(y[1])))
-
-    def solved(matrix: Callable, y0: tuple) -> Any:
+    def solved(args: Callable, y0: Any) -> Any:
         settings = {"saveat": diffrax.SaveAt(steps=True), "adjoint": diffrax.ForwardMode()}
         span = (0.0, float(steps), 1.0)
         return diffrax.diffeqsolve(
-            term(matrix), solver, *span, y0, max_steps=steps, throw=False, **settings
+            term, solver, *span, y0, args, max_steps=steps, throw=False, **settings
         ).ys
 
-    def stepped(matrix: Callable, y0: tuple) -> Any:
+    def stepped(args: Callable, y0: Any) -> Any:
         def step(carry: tuple, x: Array) -> tuple:
-            y, _, _, state, _ = solver.step(term(matrix), x, x + 1, carry[0], None, carry[1], False)
+            y, _, _, state, _ = solver.step(term, x, x + 1, carry[0], args, carry[1], False)
             return (y, state), y
 
-        state = solver.init(term(matrix), jnp.zeros(()), 1.0, y0, None)
+        state = solver.init(term, jnp.zeros(()), 1.0, y0, args)
         return lax.scan(step, (y0, state), jnp.arange(steps, dtype=float))[1]
 
     plain = stepped if jax.sharding.get_abstract_mesh().manual_axes else solved
-    return two_ways(plain, stepped, matrix, (jnp.zeros(()),), (start, jnp.zeros(())))
+    return two_ways(plain, stepped, coefficients, (jnp.zeros(()),), start)

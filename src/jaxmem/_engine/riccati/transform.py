@@ -17,8 +17,9 @@ from jaxmem._engine.driver import Size
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.riccati.loadings import solve_riccati
 from jaxmem._engine.riccati.quadrature import Mesh, integral, time_mesh
-from jaxmem._engine.system import LinearSystem
+from jaxmem._engine.system import LinearSystem, OfTime
 from jaxmem._engine.tilt import JumpCumulant
+from jaxmem._engine.variance.prices import Excess, linear_excess
 from jaxmem._numerics.arrays import short_sum
 
 # A spike's loading changes over many scales of time. These further panels spare most prices a
@@ -88,14 +89,17 @@ class Transform:
         """Whether shocks fade too fast for one node to stand for a step so long, if it has to."""
         return (self._reversion * step > _MOST_FADING) & (not self.fades_fast)
 
-    def exposures(self, times: Array, maturity: Array) -> tuple[Exposure, Exposure]:
+    def exposures(
+        self, times: Array, maturity: Array, drift: OfTime | None = None
+    ) -> tuple[Exposure, Exposure]:
         """Those of log S(maturity) and of the log discount factor to then.
 
-        `times` are the nodes of meshes that reach up to the maturity, in any order and shape.
+        `times` are the nodes of meshes that reach up to the maturity, in any order and shape. A
+        `drift` takes the place of the system's.
         """
-        system, flat = self.system, times.ravel()
+        system, flat, drift = self.system, times.ravel(), drift or self.system.drift
         driven, initial, error = self.riccati.loadings(flat, maturity)
-        inputs = jax.vmap(lambda t: jnp.column_stack([system.noise(t), system.drift(t)]))(flat)
+        inputs = jax.vmap(lambda t: jnp.column_stack([system.noise(t), drift(t)]))(flat)
 
         def exposure(loadings: Array, start: Array) -> Exposure:
             parts = short_sum(inputs * loadings[..., None], 1).T.reshape(-1, *times.shape)
@@ -166,4 +170,16 @@ class Transform:
         mesh = self.mesh(0.0, maturity)
         price, discount = self.exposures(mesh.times, maturity)
         bond = self.log_mean(mesh, discount, self.system.random_rate)
-        return self.log_mean(mesh, price), bond, self.convexity(mesh, price, discount)
+        future, forward = self.log_mean(mesh, price), self.convexity(mesh, price, discount)
+        if self.system.variance is None:
+            return future, bond, forward
+        own, *others = lanes_of(linear_excess(self, maturity))
+        if others:
+            bond = bond.plus(others[0])
+            forward = forward.plus(others[1]).plus(others[0], -1.0).plus(own, -1.0)
+        return future.plus(own), bond, forward
+
+
+def lanes_of(excess: Excess) -> list[Estimate]:
+    """What random variance adds, lane by lane."""
+    return [Estimate(*lane) for lane in zip(*excess, strict=True)]

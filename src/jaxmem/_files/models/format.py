@@ -24,6 +24,7 @@ def newer_keys(model: AbstractModel) -> list[str]:
     kernel = getattr(model, "kernel", None)
     used = {
         "[factors]": getattr(model, "factors", None) is not None,
+        "[variance]": getattr(model, "variance", None) is not None,
         "season.week": model.season.week.size > 0,
         "steps in jumps.p_up": is_timed(getattr(getattr(model, "jumps", None), "p_up", None)),
         "kernel.priced": kernel is not None and kernel.priced is not None,

@@ -1,7 +1,7 @@
 """Option volatilities for the search: a small program, whose shape no quote count changes.
 
 For each series the program solves the Riccati equation, and returns the Brownian variance V and
-the jumps' cumulant ψ at a few points of the contour u = 1/2 + iy. ψ is smooth in asinh y, so the
+the rest of the cumulant, ψ, at a few points of the contour u = 1/2 + iy. ψ is smooth in asinh y, so the
 host interpolates it for the formula of Lewis, less that for Black's model with the quoted variance:
 
     value = Black's - exp(k/2) / π ∫ Re[exp(-iyk) (φ - Black's φ)] / (y² + 1/4) dy.
@@ -70,8 +70,8 @@ def _law(model: AbstractModel, keys: Array, y: Array) -> Array:
     def row(key: Array, y: Array) -> Array:
         seen, u = at_expiry(transform, key[0], key[1]), 0.5 + 1j * y
         law, jumps = seen.marginal, jnp.zeros(0, complex)
-        if transform.jumps is not None:
-            jumps = law._replace(variance=0.0).curved(transform.jumps, u)[0] + law.slope * u
+        if transform.jumps is not None or law.smile is not None:
+            jumps = law.curved(transform.jumps, u)[0] + u * (law.slope - law.variance * (u - 1) / 2)
         usable = seen.future.finite & model.is_valid("P")
         usable &= seen.future.error < jnp.inf if system.driver.tilted else True
         return jnp.where(usable, jnp.hstack([law.variance, jumps.real, jumps.imag]), jnp.nan)

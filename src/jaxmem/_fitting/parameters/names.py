@@ -15,6 +15,7 @@ from jaxmem._models.catalogue import named_types
 from jaxmem._models.kernels.base import Kernel
 from jaxmem._models.laws.base import Jumps
 from jaxmem._models.parameters.coefficients import TimeFunction
+from jaxmem._models.tables.variance import Variance
 
 _NAME = re.compile(r"([A-Za-z_][\w.]*)(\[\d{1,4}\]){0,2}")
 _LONGEST = 183  # harmonics beyond this would vary within a day or two
@@ -42,7 +43,7 @@ def _typical(kind: type) -> dict[str, Any]:
 
 
 def with_tables(model: AbstractModel, names: Sequence[str]) -> AbstractModel:
-    """The model with a typical kernel and typical jumps, if it has none and they are named.
+    """The model with a typical kernel, jumps and variance, if it has none and they are named.
 
     The type is that with the most of the names; among equals, the package's own and the simplest.
     """
@@ -59,6 +60,9 @@ def with_tables(model: AbstractModel, names: Sequence[str]) -> AbstractModel:
             }
             best = max(ranks, key=ranks.__getitem__)
             model = dataclasses.replace(model, **{family.section: best(**_typical(best))})
+    if any(x.startswith("variance.") for x in names) and getattr(model, "variance", ()) is None:
+        table = Variance(**_typical(Variance) | {"hurst": None})
+        model = dataclasses.replace(model, variance=table)
     return model
 
 

@@ -59,6 +59,7 @@ def _flattened(nodes: Nodes, y: Loading, head: int, order: int) -> tuple[Nodes, 
 
 class _Average(Method):
     name: ClassVar[str] = "fourier_conditioning"
+    knows_variance: ClassVar[bool] = False
     widths: ClassVar[tuple[int, ...]] = (16, 256)
 
     size: int = eqx.field(static=True)

@@ -79,7 +79,8 @@ class _European(Method):
 
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
         expiry, maturity = keys[0] - market.elapsed, keys[-1] - market.elapsed
-        seen = at_expiry(market.transform, expiry, None if self.underlying == "spot" else maturity)
+        delivery = None if self.underlying == "spot" else maturity
+        seen = at_expiry(market.transform, expiry, delivery, self.underlying == "forward")
         future = market.pinned_future(maturity, seen.future)
         bond = market.pinned_bond(expiry, seen.bond)
         today, later = future, future.plus(seen.mean)

@@ -18,6 +18,7 @@ from jaxmem._numerics.arrays import with_value
 # Shares of the premium, set from the errors that benchmarks/contract_accuracy.py measures.
 _GRID_ERROR = 0.005
 _RATE_ERROR = 0.05
+_VARIANCE_ERROR = 0.3  # the premium is that of a variance that follows its mean
 # Shares of the expiry. If shocks fade fast, most of a prompt future's variance comes this late.
 _LATE_EDGES = 1 - 0.02 / 3.0 ** np.arange(5)
 _CLOCK_EDGES = 1 - np.linspace(1, 0, 25) ** 3
@@ -166,12 +167,14 @@ class American(Method):
         bound = (found.most - 1) * base.value
         premium = jnp.where(alive, found.value, 0)
         premium = jnp.where(premium < 0, 0, jnp.where(premium > bound, bound, premium))
-        held = base.value + premium
+        held, error = base.value + premium, found.error
+        if market.transform.system.variance is not None:
+            error += _VARIANCE_ERROR * premium
         # At expiry the two agree, and only a negative rate makes more time worth having.
         stops = jnp.where(alive, exercised >= held, (exercised > 0) & found.earns)
         value: Any = jnp.where(stops, exercised, held)
         return base._replace(
             value=with_value(value, jnp.maximum(value, base.value)),
-            error=lax.stop_gradient(base.error + alive * found.error),
+            error=lax.stop_gradient(base.error + alive * error),
             relative_error=base.relative_error + UNRESOLVED * (alive & ~found.holds),
         )

@@ -74,6 +74,7 @@ class CalendarSpread(Method):
     """The keys are the expiry, and the maturities of the long and the short leg."""
 
     name: ClassVar[str] = "fourier_conditioning"
+    knows_variance: ClassVar[bool] = False
     widths: ClassVar[tuple[int, ...]] = (1,)  # the law that is inverted depends on the strike
     rows_at_once: ClassVar[int] = 16
 

@@ -40,7 +40,8 @@ class Job(NamedTuple):
     method: Method
     single: bool = False
     mesh: Mesh | None = None
-    untilted: bool = False  # only such jumps are common with no premium, where a law collapses
+    may_collapse: bool = False  # whether the model's form is one that often has a closed form
+    leeway: float = 1.0  # the multiple of the `acceptable` error that goes unrefined
     brief: bool = False  # whether the program runs so briefly that only its size matters
 
 
@@ -81,7 +82,7 @@ def _refined(job: Job, packed: Packed, tile: Tile, is_flat: bool = False) -> Sol
     `vmap` there is one, ROBUST, and it runs only when some row needs it. A tile `is_flat` if
     each row has one contract.
     """
-    limit = acceptable(np.float32 if job.single else np.float64)
+    limit = acceptable(np.float32) if job.single else job.leeway * acceptable(np.float64)
     is_plain = job.compute is prices and job.mesh is None and tile.terms
     if is_flat and is_plain and len(tile.keys) >= LEAST_ROWS and is_traced(tile.keys):
         solution = with_grouping(functools.partial(_run, job, FAST), packed, tile)
@@ -114,7 +115,7 @@ def _first_pass(job: Job, packed: Packed, tile: Tile) -> Solution:
     """The coarsest resolution, with the shortcuts that plain prices of a known model allow."""
     if not (job.compute is prices and job.method.quick and packed.is_concrete):
         return _kept(job, FAST, packed, tile)
-    resolution = _COLLAPSING if job.untilted else FAST
+    resolution = _COLLAPSING if job.may_collapse else FAST
     if len(tile.keys) > _FEW_ROWS or job.mesh is not None or is_traced(tile) or is_storing():
         return _kept(job, resolution, packed, tile)
     return as_one_kernel(_run, (job, resolution), packed, tile)

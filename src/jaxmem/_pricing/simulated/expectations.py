@@ -13,7 +13,8 @@ from jaxmem._contracts.schedule import LONGEST
 from jaxmem._contracts.vanilla import Future
 from jaxmem._engine.resolution import FINE, UTMOST, Resolution
 from jaxmem._engine.riccati.loadings import SteadyRiccati
-from jaxmem._engine.riccati.transform import Estimate, Transform
+from jaxmem._engine.riccati.transform import Estimate, Transform, lanes_of
+from jaxmem._engine.variance.prices import later_future
 from jaxmem._errors import InputError, PricingError
 from jaxmem._models.base import AbstractModel, Measure, require_model
 from jaxmem._models.parameters.table import Methods, methods_of
@@ -36,6 +37,11 @@ def expected_spot(model: AbstractModel, times: Any) -> Float[Array, "*times"]:
         PricingError: If it is infinite or cannot be computed. Under `jit` it is NaN instead.
     """
     times = checked_years(model, times, "P")
+    if getattr(model, "variance", None) is not None:
+        raise InputError(
+            "With [variance] the expected spot has no formula here, as the drift of V under P "
+            'depends on the other states. Average jm.simulate(model, times, measure="P").spot.'
+        )
     if times.size == 0:
         return jnp.zeros(times.shape)
     log_mean, _ = _accurate(
@@ -80,9 +86,10 @@ def pin_factor(model: AbstractModel, times: Array) -> Array | float:
     return (pinned + model.offset) / (own + model.offset)
 
 
-def future_exponents(model: AbstractModel, times: Array, expiries: Array) -> tuple[Array, Array]:
-    """(a, p) for each pair, such that F(time, expiry) + shift = exp(a + p @ X(time)).
+def future_exponents(model: AbstractModel, times: Array, expiries: Array) -> tuple[Array, Any]:
+    """(a, (p, q)) for each pair, such that F(time, expiry) + shift = exp(a + p @ X + q @ y).
 
+    y is the state of a random variance; without one, q is None.
     X is the state of the model's system under Q; under P, the leading states are the same.
     """
     plain = model.unpinned().undated(), methods_of(model)
@@ -90,14 +97,15 @@ def future_exponents(model: AbstractModel, times: Array, expiries: Array) -> tup
     return level + jnp.log(pin_factor(model, expiries)), loadings
 
 
-def _accurate(compute: Any) -> tuple[Array, Array]:
+def _accurate(compute: Any) -> tuple[Array, Any]:
     """Run `compute(resolution) -> (Estimate, extra)`, more finely if it must and can."""
     estimate, extra = compute(FINE)
     if not is_traced((estimate.error, estimate.finite)):
         if not estimate.finite.all():
             raise PricingError(
                 "The expected price is infinite: the jump law's tail is too heavy at this "
-                "maturity. Use a faster tail decay or a smaller noise.scale."
+                "maturity, or a random variance explodes. Use a faster tail decay, or a smaller "
+                "noise.scale or variance.volatility."
             )
         if not (estimate.error <= _MAX_ERROR).all():
             estimate, extra = compute(UTMOST)
@@ -131,7 +139,7 @@ def _log_means(
 @functools.partial(jax.jit, static_argnums=4)
 def _future_exponents(
     model: AbstractModel, _: Methods, times: Array, expiries: Array, resolution: Resolution
-) -> tuple[Estimate, Array]:
+) -> tuple[Estimate, Any]:
     system = model.system("Q")
     shared = Transform(system, expiries.max(), resolution)
 
@@ -151,8 +159,13 @@ def _future_exponents(
         loadings, estimate = jax.grad(from_state, has_aux=True)(jnp.zeros_like(system.initial))
         return estimate, loadings
 
-    def one(pair: tuple[Array, Array]) -> tuple[Estimate, Array]:
+    def one(pair: tuple[Array, Array]) -> tuple[Estimate, Any]:
         riccati = shared.riccati
-        return steady(*pair, riccati) if isinstance(riccati, SteadyRiccati) else varying(*pair)
+        is_steady = isinstance(riccati, SteadyRiccati)
+        estimate, loadings = steady(*pair, riccati) if is_steady else varying(*pair)
+        if system.variance is None:
+            return estimate, (loadings, None)
+        excess, of_variance = later_future(shared, *pair)
+        return estimate.plus(lanes_of(excess)[0]), (loadings, of_variance)
 
     return lax.map(one, (times, expiries))

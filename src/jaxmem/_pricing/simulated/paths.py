@@ -31,6 +31,8 @@ class Paths(eqx.Module):
             see; multiply by `weight` before averaging, and derivatives include that too.
         density: Z = dQ/dP up to each time, if asked for.
         market_price_of_risk: The paper's φ, if `density` was asked for. dW + φ dt is Q-Brownian.
+        variance: V, if the model has a random variance.
+        variance_state: Of shape (paths, times, states): what V's future depends on.
         model: The model behind the paths, or None if a random scale replaced its own.
     """
 
@@ -45,6 +47,8 @@ class Paths(eqx.Module):
     density: Float[Array, "paths times"] | None
     market_price_of_risk: Float[Array, "paths times"] | None
     model: AbstractModel | None
+    variance: Float[Array, "paths times"] | None = None
+    variance_state: Float[Array, "paths times lifted"] | None = None
 
     def futures(self, expiry: Any, at: Any = None) -> Array:
         """The futures prices F(t, expiry) along each path; NaN once a contract has expired.
@@ -70,12 +74,16 @@ class Paths(eqx.Module):
         at, expiry = jnp.broadcast_arrays(at, expiry)
         times, expiries = jnp.asarray(self.times)[at.ravel()], expiry.ravel()
         level, loadings = future_exponents(self.model, jnp.minimum(times, expiries), expiries)
-        prices = _exponentials(self.state, at.ravel(), level, loadings) - self.model.offset
+        state = (self.state, self.variance_state)
+        prices = _exponentials(state, at.ravel(), level, loadings) - self.model.offset
         return jnp.where(times <= expiries + 1e-12, prices, jnp.nan).reshape(-1, *at.shape)
 
 
 @jax.jit
 @exact_products
-def _exponentials(state: Array, at: Array, level: Array, loadings: Array) -> Array:
-    state = state[..., : loadings.shape[1]]
-    return jnp.exp(level + jax.lax.map(lambda x: state[:, x[0]] @ x[1], (at, loadings)).T)
+def _exponentials(state: tuple, at: Array, level: Array, loadings: tuple) -> Array:
+    def exponent(row: tuple) -> Array:
+        pairs = (pair for pair in zip(state, row[1], strict=True) if pair[1] is not None)
+        return sum(x[:, row[0], : p.size] @ p for x, p in pairs)  # pyright: ignore
+
+    return jnp.exp(level + jax.lax.map(exponent, (at, loadings)).T)

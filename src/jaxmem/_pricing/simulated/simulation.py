@@ -15,6 +15,7 @@ from jax import Array, lax
 from jaxmem._contracts.vanilla import Bond
 from jaxmem._engine.paths.grading import graded_ends
 from jaxmem._engine.paths.stepping import price_of_risk, sample_paths
+from jaxmem._engine.paths.variance import value_of
 from jaxmem._engine.system import LinearSystem
 from jaxmem._errors import InputError, JaxmemWarning, PricingError
 from jaxmem._models.base import AbstractModel, Measure
@@ -65,8 +66,8 @@ def simulate(
         measure: "Q" for the pricing measure, or "P" for the real-world one.
         seed: An integer or a JAX key.
         steps: The number of equal steps to the last time; `times` and a coefficient's own steps
-            split them further. The default is 100 a year, and at least 16 before each time; with
-            factors or a fractional kernel, it adds short steps where a shock fades fast. A warning
+            split them further. The default is 100 a year, and at least 16 before each time, or
+            with random variance 200 and 64. With factors or a fractional kernel, it adds short steps where a shock fades fast. A warning
             says when that is too few.
         density: Under P, also compute the density Z of Q and the market price of risk.
         scale: A random χ to use in place of `noise.scale`.
@@ -128,7 +129,7 @@ class Simulation:
             _check_scale(model, scale)
         if density and not is_traced(model):
             enforce([*model.density_rules().values()])
-        self.model, self.times, self.grid = model, times, _grid(times, steps)
+        self.model, self.times, self.grid = model, times, _grid(times, steps, _fineness(model))
         self._plain, self._lost = model.unpinned().undated(), None
         if steps is None and isinstance(model, Model) and model.may_fade_fast:
             self.grid, self._lost = _graded(self._plain, measure, times, self.grid)
@@ -163,6 +164,8 @@ def _check_scale(model: AbstractModel, scale: RandomScale) -> None:
         raise InputError("scale must be a jm.RandomScale. A known χ belongs in noise.scale.")
     if not isinstance(model, Model):
         raise InputError("A random scale needs a jm.Model; a CARMA model has no χ.")
+    if model.variance is not None:
+        raise InputError("A random scale cannot be joined with [variance]. Leave one out.")
     if model.factors is not None and not is_traced(model) and model.factors.shock.any():
         raise InputError("A random scale cannot drive factors. Set factors.shock to 0.")
     if model.curve is not None or model.discount is not None:
@@ -172,7 +175,14 @@ def _check_scale(model: AbstractModel, scale: RandomScale) -> None:
         )
 
 
-def _grid(times: Any, steps: int | None) -> Any:
+def _fineness(model: AbstractModel) -> tuple[int, int]:
+    """The default steps a year, and the fewest before each time."""
+    if getattr(model, "variance", None) is None:
+        return _STEPS_A_YEAR, _LEAST_STEPS
+    return 2 * _STEPS_A_YEAR, 4 * _LEAST_STEPS
+
+
+def _grid(times: Any, steps: int | None, fineness: tuple[int, int]) -> Any:
     """The ends of the steps, apart from the times themselves."""
     if steps is not None:
         steps = whole_number(steps, "steps", 1)
@@ -182,7 +192,7 @@ def _grid(times: Any, steps: int | None) -> Any:
     pieces = [np.zeros(0)]
     for start, end in zip(np.append(0.0, times[:-1]), times, strict=True):
         if end > start:
-            count = (end - start) * max(_STEPS_A_YEAR, _LEAST_STEPS / end)
+            count = (end - start) * max(fineness[0], fineness[1] / end)
             pieces.append(np.linspace(start, end, int(np.ceil(count - 1e-9)) + 1)[1:-1])
     return np.concatenate(pieces)
 
@@ -278,7 +288,8 @@ def _run(
         model = with_scale(model, 1.0)
         process = scale_process(scale, model, count)
     system, target = model.system(measure), model.system("Q") if density else None
-    sample, diagnosis = sample_paths(system, times, grid, key, count, target, process)
+    pricing = model.system("Q") if system.variance and measure == "P" else None
+    sample, diagnosis = sample_paths(system, times, grid, key, count, target, process, pricing)
     needs = [(jnp.diff(times, prepend=0) >= 0).all()]
     if density:
         needs += [rule.holds for rule in model.density_rules().values()]
@@ -297,6 +308,7 @@ def _run(
         z = guard * jnp.exp(sample.log_density.T)
         at_time = functools.partial(price_of_risk, system, target, process)
         risk = guard * jax.vmap(at_time)(times, sample.state, sample.scale).T
+    lifted = system.variance and guard * sample.variance.swapaxes(0, 1)
     price_pin, discount_pin, rate_pin = pins
     paths = Paths(
         times=times,
@@ -310,5 +322,7 @@ def _run(
         density=z,
         market_price_of_risk=risk,
         model=None,
+        variance=system.variance and value_of(system.variance, lifted),
+        variance_state=lifted,
     )
     return paths, checks, diagnosis.bias

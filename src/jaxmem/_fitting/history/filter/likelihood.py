@@ -63,7 +63,12 @@ class Run(NamedTuple):
 
 
 def require_constant(model: AbstractModel) -> None:
-    """Raise if a coefficient depends on time."""
+    """Raise if a coefficient depends on time, or the variance is random."""
+    if getattr(model, "variance", None) is not None:
+        raise InputError(
+            "A history cannot be fitted with [variance], as the filter has no state for it. Fit "
+            "the history without, and then free the variance on options, from that fit."
+        )
     for table in model.tables():
         for name, key, _ in table.entries():
             if is_timed(getattr(table, key)):

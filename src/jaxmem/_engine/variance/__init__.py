@@ -1,0 +1,1 @@
+"""Random variance: its lift to a few states, and its quadratic Riccati equation."""
