@@ -85,8 +85,9 @@ def advance(
     """The model as of a later date or time `to`, which becomes time 0.
 
     Seasons and steps keep their place in the calendar. The `spot`, `rate`, `premium`, `factors` and
-    `variance` then are today's unless given. A rough variance keeps its past. The memory takes in a straight path between the two values of ξ,
-    unless `state` gives its states. For a CARMA model, `state` is X, which sets spot and premium.
+    `variance` then are today's unless given. A rough variance keeps its past. The memory takes in a
+    straight path between the two values of ξ, unless `state` gives its states. For a CARMA model,
+    `state` is X, which sets spot and premium.
 
     Args:
         model: Any model that is not pinned.

@@ -108,7 +108,7 @@ def smile_of(
         span = span_of(transform, expiry, maturity, maturity, maturity)
         parts = solve(process, span, resolution, linear_lanes(transform))
         signs = np.array([0, -1, 1] if is_forward and is_random else [1, 0, 0][: 1 + 2 * is_random])
-        tail = Solved(*(x @ signs for x in parts[:3]), parts.unsettled.sum(-1))
+        tail = Solved._make([*(x @ signs for x in parts[:3]), parts.unsettled.sum(-1)])
         terminal = tail.psi[..., None] * u
     span = span_of(transform, 0.0, expiry, expiry if maturity is None else maturity, expiry)
     solved = solve(process, span, resolution, mix, terminal)
@@ -116,8 +116,9 @@ def smile_of(
         later = (x[:, None] * weight for x, weight in zip(tail[1:], (u, u, abs(u)), strict=True))
         solved = Solved(solved.psi, *map(jnp.add, solved[1:], later))
 
-    logs, doubt = solved.log_mean(process), solved.doubt(process)
+    logs = solved.log_mean(process)
     logs = logs - logs[:, 1:2] - u * (logs[:, :1] - logs[:, 1:2])
+    doubt = solved.doubt(process, logs[1])
     gap = lax.stop_gradient(logs[1] - logs[0]) * share_of_gap(process)
     real, contour, half = slice(2, -y.size), slice(-y.size, None), -(y * y + 0.25) / 2
     moments, slack = lax.stop_gradient(logs[1, real]), abs(gap[real]) + doubt[real]

@@ -57,7 +57,8 @@ def linear_lanes(transform: "Transform") -> Array:
 def excess_of(process: VarianceProcess, solved: Solved, is_refined: bool) -> Excess:
     """Past an explosion the equation has no real root. Coarse steps may only seem to have none."""
     coarse, fine = solved.log_mean(process) - solved.plain
-    error = share_of_gap(process) * abs(lax.stop_gradient(fine - coarse)) + solved.doubt(process)
+    gap = abs(lax.stop_gradient(fine - coarse))
+    error = share_of_gap(process) * gap + solved.doubt(process, fine)
     is_real = (abs(fine.imag) < 1e-9) & (abs(solved.psi[1, 0].imag) < 1e-9) & (error < 1)
     return Excess(fine.real, jnp.where(is_real, error, jnp.inf), is_real | (not is_refined))
 

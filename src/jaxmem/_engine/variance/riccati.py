@@ -58,11 +58,11 @@ class Solved(NamedTuple):
         own = process.base * self.psi[:, 0] + process.reversion * process.level * self.integral
         return own + (process.weights * process.past) @ self.psi if process.is_rough else own
 
-    def doubt(self, process: VarianceProcess) -> Array:
-        """By lane, the error of `log_mean` from Newton's method and the lift."""
+    def doubt(self, process: VarianceProcess, value: Array) -> Array:
+        """By lane, the error from Newton's method, and that of the lift in a `value` due to V."""
         error = (process.initial + process.level) * self.unsettled[1]
         if process.is_rough:
-            error += LIFT_ERROR * jnp.sin(math.pi * process.power) * abs(self.log_mean(process)[1])
+            error += LIFT_ERROR * jnp.sin(math.pi * process.power) * abs(value)
         return lax.stop_gradient(error)
 
 
@@ -92,7 +92,7 @@ def solve(
     psi = psi if terminal is None else terminal
 
     def stepped() -> Solved:
-        steps = steps_between(*span[:3], resolution, process.is_rough)
+        steps = steps_between(span.start, span.end, span.knots, resolution, process.is_rough)
         return _by_steps(process, steps, span.coupling(steps.times), mix, psi)
 
     if process.is_rough or span.knots.size or not resolution.collapse:
@@ -118,7 +118,7 @@ def _by_steps(
     count, starts = steps.lengths.size, solver.split(terminal)
 
     def at(x: Array) -> tuple:
-        index = x.astype(int)
+        index = jnp.round(x).astype(int)
         own = (each[index] for each in (*fading, steps.lengths))
         restart = (index == steps.coarse, starts[(index >= steps.coarse).astype(int)])
         square = process.volatility**2 / 2

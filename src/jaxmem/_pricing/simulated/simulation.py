@@ -67,8 +67,8 @@ def simulate(
         seed: An integer or a JAX key.
         steps: The number of equal steps to the last time; `times` and a coefficient's own steps
             split them further. The default is 100 a year, and at least 16 before each time, or
-            with random variance 200 and 64. With factors or a fractional kernel, it adds short steps where a shock fades fast. A warning
-            says when that is too few.
+            64 with random variance. With factors or a fractional kernel, it adds short steps where
+            a shock fades fast. A warning says when that is too few.
         density: Under P, also compute the density Z of Q and the market price of risk.
         scale: A random χ to use in place of `noise.scale`.
 
@@ -129,7 +129,8 @@ class Simulation:
             _check_scale(model, scale)
         if density and not is_traced(model):
             enforce([*model.density_rules().values()])
-        self.model, self.times, self.grid = model, times, _grid(times, steps, _fineness(model))
+        least = _LEAST_STEPS * (1 if getattr(model, "variance", None) is None else 4)
+        self.model, self.times, self.grid = model, times, _grid(times, steps, least)
         self._plain, self._lost = model.unpinned().undated(), None
         if steps is None and isinstance(model, Model) and model.may_fade_fast:
             self.grid, self._lost = _graded(self._plain, measure, times, self.grid)
@@ -175,14 +176,7 @@ def _check_scale(model: AbstractModel, scale: RandomScale) -> None:
         )
 
 
-def _fineness(model: AbstractModel) -> tuple[int, int]:
-    """The default steps a year, and the fewest before each time."""
-    if getattr(model, "variance", None) is None:
-        return _STEPS_A_YEAR, _LEAST_STEPS
-    return 2 * _STEPS_A_YEAR, 4 * _LEAST_STEPS
-
-
-def _grid(times: Any, steps: int | None, fineness: tuple[int, int]) -> Any:
+def _grid(times: Any, steps: int | None, least: int) -> Any:
     """The ends of the steps, apart from the times themselves."""
     if steps is not None:
         steps = whole_number(steps, "steps", 1)
@@ -192,7 +186,7 @@ def _grid(times: Any, steps: int | None, fineness: tuple[int, int]) -> Any:
     pieces = [np.zeros(0)]
     for start, end in zip(np.append(0.0, times[:-1]), times, strict=True):
         if end > start:
-            count = (end - start) * max(fineness[0], fineness[1] / end)
+            count = (end - start) * max(_STEPS_A_YEAR, least / end)
             pieces.append(np.linspace(start, end, int(np.ceil(count - 1e-9)) + 1)[1:-1])
     return np.concatenate(pieces)
 
