@@ -22,7 +22,7 @@ lint: $(VENV)/.has-test
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/contracts.py
-	$(BIN)/python benchmarks/variance.py
+	$(BIN)/python benchmarks/heston.py
 	$(BIN)/python benchmarks/waiting.py
 
 clean:

@@ -123,8 +123,8 @@ def _of_memory(model: Model, days: np.ndarray) -> Iterator[Condition]:
     priced = model.kernel is not None and model.kernel.priced is not None and model.kernel.priced
     yield Condition(
         "the paper's states",
-        not (priced or model.factors is not None or model.extras),
-        "the paper has no factors, extras or kernel.priced.",
+        not (priced or model.factors or model.variance or model.extras),
+        "the paper has no factors, variance, extras or kernel.priced.",
     )
     untied = premium.memory is not None and (daily(premium.memory) != daily(premium.shock)).any()
     yield Condition(

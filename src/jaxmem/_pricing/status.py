@@ -42,10 +42,10 @@ _REASONS = {
     Status.INVALID_MODEL: "A parameter of the model is invalid; model.check() names it",
     Status.INVALID_CONTRACT: "The contract's terms are invalid",
     Status.INFINITE: (
-        "The forward is infinite: the jump law's tail is too heavy for E[S] to exist at this "
-        "maturity. Use a faster tail decay, a smaller noise.scale, or a premium.shock that "
-        "amplifies jumps less. With [variance] that moment can explode: lower variance.volatility "
-        "or variance.correlation, or raise variance.reversion"
+        "The forward is infinite: E[S] does not exist at this maturity. With jumps, the law's tail "
+        "is too heavy: use a faster tail decay, a smaller noise.scale, or a premium.shock that "
+        "amplifies jumps less. With [variance], the moment explodes: lower variance.volatility or "
+        "variance.correlation, or raise variance.reversion"
     ),
     Status.INACCURATE: (
         "The price cannot be computed to the accuracy asked for. The usual causes are dynamics "

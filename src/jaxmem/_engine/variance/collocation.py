@@ -114,7 +114,9 @@ class Collocation(FixedSteps):
 
         def improve(stages: Array, _: None) -> tuple[Array, Array]:
             steepness = at.linear + 2 * at.square * stages
-            matrix = jnp.eye(_COUNT, dtype=at.within.dtype)[..., None] - at.within[..., None] * steepness
+            matrix = (
+                jnp.eye(_COUNT, dtype=at.within.dtype)[..., None] - at.within[..., None] * steepness
+            )
             change = _solved(matrix, known + _times(at.within, slope(stages)) - stages)
             return stages + change, lax.stop_gradient(change[-1])
 

@@ -64,6 +64,11 @@ class VarianceProcess(NamedTuple):
         """V less Σ weights y."""
         return self.initial - self.weights @ self.past
 
+    def ahead(self, state: Array, spans: np.ndarray) -> Array:
+        """For states y by time, the mean of V over each time's span if nothing more drove it."""
+        z = np.maximum(spans[:, None] * self.rates, 1e-12)
+        return jnp.maximum(self.base + (state * self.weights * -np.expm1(-z) / z).sum(-1), 0)
+
     def rough_mean(self, t: Array) -> Array:
         """E[V(t)] if `hurst` is 1/2, and otherwise an approximation, for sizing and checking."""
         left = jnp.exp(-t[..., None] * self.rates) @ (self.weights * self.past)

@@ -2,7 +2,8 @@
 
 For each series the program solves the Riccati equation, and returns the Brownian variance V and
 the rest of the cumulant, ψ, at a few points of the contour u = 1/2 + iy. ψ is smooth in asinh y,
-so the host interpolates it for the formula of Lewis, less that for Black's model with the quoted variance:
+so the host interpolates it for the formula of Lewis, less that for Black's model with the quoted
+variance:
 
     value = Black's - exp(k/2) / π ∫ Re[exp(-iyk) (φ - Black's φ)] / (y² + 1/4) dy.
 

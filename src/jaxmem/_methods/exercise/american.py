@@ -18,7 +18,6 @@ from jaxmem._numerics.arrays import with_value
 # Shares of the premium, set from the errors that benchmarks/contract_accuracy.py measures.
 _GRID_ERROR = 0.005
 _RATE_ERROR = 0.05
-_VARIANCE_ERROR = 0.3  # the premium is that of a variance that follows its mean
 # Shares of the expiry. If shocks fade fast, most of a prompt future's variance comes this late.
 _LATE_EDGES = 1 - 0.02 / 3.0 ** np.arange(5)
 _CLOCK_EDGES = 1 - np.linspace(1, 0, 25) ** 3
@@ -169,7 +168,8 @@ class American(Method):
         premium = jnp.where(premium < 0, 0, jnp.where(premium > bound, bound, premium))
         held, error = base.value + premium, found.error
         if market.transform.system.variance is not None:
-            error += _VARIANCE_ERROR * premium
+            # This is the premium if V followed its mean. Only its bounds are sure.
+            error += jnp.maximum(premium, bound - premium)
         # At expiry the two agree, and only a negative rate makes more time worth having.
         stops = jnp.where(alive, exercised >= held, (exercised > 0) & found.earns)
         value: Any = jnp.where(stops, exercised, held)

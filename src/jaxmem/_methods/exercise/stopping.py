@@ -33,7 +33,11 @@ class AmericanClaim(OptionClaim):
 
     def _history(self, paths: Any) -> Sample:
         future = paths.futures(self.strips[0].maturities[0]) + self.shift
-        return Sample(future.T, paths.discount.T, paths.rate.T)
+        variance = None
+        if paths.variance is not None:
+            process = paths.model.system("Q").variance
+            variance = process.ahead(paths.variance_state, self.times[-1] - self.times).T
+        return Sample(future.T, paths.discount.T, paths.rate.T, variance)
 
     def learn(self, claims: Sequence[Any], batches: list[Any]) -> None:
         lesson = lesson_of([self._history(batch) for batch in batches])
@@ -52,7 +56,7 @@ class AmericanClaim(OptionClaim):
 @jax.jit
 @exact_products
 def _stopped(policy: Policy, history: Sample, held: Draws, amounts: Any) -> Draws:
-    (unit, scale, european), (future, discount, _) = amounts, policy.ends(history)
+    (unit, scale, european), (future, discount, *_) = amounts, policy.ends(history)
     later = discount * (history.future[-1] - future)
     controls = future / unit - 1, later / unit, (held.value - european) / unit
     cash = discount * policy.payoff(future) * scale

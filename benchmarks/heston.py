@@ -1,6 +1,6 @@
 """Heston and rough Heston beside their peers, in one process, and the bias of simulation.
 
-python benchmarks/variance.py [smooth rough bias]
+python benchmarks/heston.py [smooth rough bias]
 """
 
 import itertools
