@@ -104,7 +104,8 @@ def solve(
     exact &= process.reversion > 1e-3 + process.volatility * abs(first.shock).sum() * (
         process.correlation * first.shock.sum() > 0
     )
-    ways = stepped, lambda: _closed_form(process, *first.of(process, mix), length)
+    f, b = first.of(process, mix)
+    ways = stepped, lambda: _closed_form(process, f, b, length)
     return lax.cond(any_member(~exact), *ways)
 
 
