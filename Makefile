@@ -2,16 +2,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 # Modules are compiled when first imported, not when installed, and must then be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test test-extended lint benchmark clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/jaxmem demo
 
 test: lint
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not extended"
+
+test-extended: $(VENV)/.has-test
+	$(PYTEST) -m extended
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

@@ -1,6 +1,6 @@
 """What random variance does for fits to options.
 
-    JAXMEM_MARKET_DATA=<folder> python calibration/variance.py [recovery oil gas]
+    JAXMEM_MARKET_DATA=<folder> python calibration/variance.py [recovery oil]
 
 Each form is fitted to the quotes that are seen, and scored on the rest.
 """
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from common import main
-from options import GAS, fitted, missed, out_of_the_money
+from options import fitted, missed, out_of_the_money
 
 import jaxmem as jm
 
@@ -58,13 +58,7 @@ def oil(folder: Path) -> None:
     compared(quotes, np.isin(quotes.strike, np.unique(quotes.strike)[::2]))
 
 
-def gas(folder: Path) -> None:
-    """Every other expiry is left out."""
-    quotes = out_of_the_money(jm.read_quotes(folder / GAS), 0.01)
-    compared(quotes, np.isin(quotes.expiry, np.unique(quotes.expiry)[::2]))
-
-
-STUDIES = {"recovery": recovery, "oil": oil, "gas": gas}
+STUDIES = {"recovery": recovery, "oil": oil}
 
 if __name__ == "__main__":
     main(__doc__, lambda name, folder: STUDIES[name](folder), STUDIES)

@@ -3,12 +3,18 @@ import os
 from pathlib import Path
 
 import jax
+import jaxlib
 import pytest
 
 from jaxmem._cli.runtime import prefer_quick_compilation
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which fill the cores
 prefer_quick_compilation()
+if jaxlib.__version__.startswith("0.10."):  # XLA aborts on a flag that it does not know
+    os.environ["XLA_FLAGS"] += " --xla_cpu_parallel_codegen_split_count=1"
+    os.environ["XLA_FLAGS"] += " --xla_cpu_multi_thread_eigen=false"
+jax.config.update("jax_traceback_in_locations_limit", 0)  # pytest's deep stacks slow lowering
+jax.config.update("jax_include_full_tracebacks_in_locations", False)
 jax.config.update("jax_enable_x64", True)
 gc.set_threshold(200_000)  # tracing makes millions of objects that last
 # Workers and repeated runs share what is compiled.

@@ -12,9 +12,7 @@ from pricing.cases import black
 
 import jaxmem as jm
 
-pytestmark = pytest.mark.long_runs
-
-pytestmark = pytest.mark.filterwarnings("error::jaxmem.JaxmemWarning")
+pytestmark = [pytest.mark.long_runs, pytest.mark.filterwarnings("error::jaxmem.JaxmemWarning")]
 
 TIMES, PATHS = np.array([4, 60]) / 365, 16_384
 

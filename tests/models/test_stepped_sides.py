@@ -32,6 +32,7 @@ def test_a_price_is_that_of_the_numbers_of_jumps_up_and_down():
     np.testing.assert_allclose(calls, 100 * (1 - np.exp(logs / 2) * parts / np.pi), rtol=1e-9)
 
 
+@pytest.mark.extended
 def test_an_average_agrees_with_simulation_under_the_tilt():
     stepped = model(jm.Steps([0.25, 0.4], CHANCES), "tilted")
     calls = jm.AverageOption([80.0, 125.0], jm.Schedule.between(0.2, 0.45))

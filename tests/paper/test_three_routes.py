@@ -82,6 +82,7 @@ def test_each_law_agrees_and_rejects_the_printed_forward(law):
         assert abs(value - printed) > 20 * error
 
 
+@pytest.mark.extended
 def test_memory_random_rates_steps_a_shift_and_unchanged_jumps_agree():
     check_routes(full_model(), np.array([60.0, 80.0, 110.0]))
 

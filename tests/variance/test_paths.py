@@ -36,6 +36,7 @@ def test_variance_stays_at_or_above_zero_and_keeps_its_mean(measure):
     assert_mean(variance, 0.04 + 0.05 * np.exp(-0.5 * np.array([0.5, 1.0])))
 
 
+@pytest.mark.extended
 def test_american_premiums_beside_finite_differences():
     """The premiums are QuantLib's, from FdHestonVanillaEngine on 200 x 200 x 60 points."""
     model, strikes = heston().replace({"rate.initial": 0.06}), np.array([80.0, 100.0, 125.0])

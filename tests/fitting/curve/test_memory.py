@@ -52,6 +52,7 @@ def test_alpha_is_not_claimed_in_the_papers_pricing_case():
     assert fit.without_memory is None
 
 
+@pytest.mark.extended
 def test_carma_fits_a_curve_to_its_noise():
     carma = jm.Carma(ar=[2.0, 0.5], ma=[0.6, 1.0], volatility=0.3, state=[5.0, 0.0])
     start = jm.CarmaModel(carma, jm.CarmaPremium(ar=[1.5, 0.2]))

@@ -112,6 +112,7 @@ def test_an_impossible_form_is_refused(settings, message):
         jm.calibrate(simulated(), **settings)
 
 
+@pytest.mark.extended
 def test_weekly_oil_beats_two_factors_on_later_dates(market_data):
     """Schwartz-Smith's errors there are 1.304% and 2.48%; see calibration/markets.py."""
     quotes = pd.read_csv(market_data / "curve_wti_weekly_1990_1995.csv")

@@ -8,9 +8,7 @@ from scipy import signal
 import jaxmem as jm
 from jaxmem._fitting.history.choice.jumps import mixture_of, wins
 
-pytestmark = pytest.mark.long_runs
-
-pytestmark = pytest.mark.filterwarnings("ignore::jaxmem.JaxmemWarning")
+pytestmark = [pytest.mark.long_runs, pytest.mark.filterwarnings("ignore::jaxmem.JaxmemWarning")]
 
 MONDAY, DAYS, STEPS = np.datetime64("2018-01-01"), 900, 16
 ALPHA, SCALE, VOLATILITY = 1.3, -12.0, 1.5

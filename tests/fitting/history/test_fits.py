@@ -100,6 +100,7 @@ def test_the_loss_lowers_for_cuda_with_no_host_callback(fit):
     assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
 
 
+@pytest.mark.extended
 def test_the_price_unit_changes_only_the_level(fit, quotes):
     cents = jm.calibrate(dataclasses.replace(quotes, price=100 * quotes.price), **PAPERS_FORM)
     assert cents.metrics == pytest.approx(fit.metrics, rel=1e-5)
@@ -153,6 +154,7 @@ def test_delivery_periods_are_filtered_as_the_swaps_that_they_are(path):
     np.testing.assert_allclose(swaps(fit.model, 29), fit.residuals.model_price[-5:], rtol=1e-5)
 
 
+@pytest.mark.extended
 def test_the_papers_model_with_jumps_is_recovered_from_a_distant_start():
     truth = jm.Model(
         1.0,

@@ -28,6 +28,7 @@ def averages(futures, count):
     return total / TIMES.size
 
 
+@pytest.mark.extended
 def test_a_month_is_within_a_tenth_of_a_point_and_within_its_error():
     jumps = jm.KouJumps(INTENSITY, 1.0, DECAY, 8.0, measure="unchanged")
     premium = jm.Premium(shock=-SPEED, reversion=0.0)

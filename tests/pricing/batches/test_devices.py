@@ -28,7 +28,9 @@ def launch(devices, processes, *arguments):
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 
 
-@pytest.mark.parametrize(("devices", "processes"), [(4, 1), (1, 2)])
+@pytest.mark.parametrize(
+    ("devices", "processes"), [(4, 1), pytest.param(1, 2, marks=pytest.mark.extended)]
+)
 def test_sharded_prices_and_gradients_equal_those_of_one_device(devices, processes):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -118,7 +118,7 @@ def coin_toss(key, t, dt, chi, spot):
     return jnp.where(t == 0, jnp.where(jax.random.bernoulli(key), 0.5, 1.4), chi)
 
 
-@pytest.mark.parametrize("measure", ["Q", "P"])
+@pytest.mark.parametrize("measure", ["Q", pytest.param("P", marks=pytest.mark.extended)])
 def test_a_random_scale_gives_the_mixture_of_its_outcomes(measure):
     model, strikes = papers_model(LAWS["merton"]), np.array([0.8, 1.2, 1.7])
 
