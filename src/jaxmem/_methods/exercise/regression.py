@@ -23,6 +23,7 @@ from jaxmem._numerics.arrays import exact_products
 
 _KNOTS = np.array([1.0, 0.75, 0.5, 0.3, 0.15, 0.05, 0.01, 0.0])  # quantiles, from the largest
 _RETURNS = np.linspace(0, 1, 257)
+# Weights on a path's own variance and on the usual one.
 _BLENDS = np.array([[0.4, 0.0], [1.0, 0.05], [0.4, 0.6], [3.0, 0.2], [2.0, 1.5]])
 _FEWEST_PATHS = 100  # in the money, to fit a date's rule to
 
