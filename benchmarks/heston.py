@@ -1,8 +1,9 @@
-"""Heston and rough Heston beside their peers, in one process, and the bias of simulation.
+"""Heston and rough Heston beside their peers, in one process; and other errors by simulation.
 
-python benchmarks/heston.py [smooth rough bias]
+python benchmarks/heston.py [smooth rough bias several]
 """
 
+import dataclasses
 import itertools
 import sys
 
@@ -123,9 +124,34 @@ def bias() -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def several() -> None:
+    """Options on several prices, on a future of 100: the largest gap to simulation, and errors."""
+    premium = jm.Premium(shock=-1.7, reversion=0.8, volatility=0.3)
+    variance = jm.Variance(1.3, 1.0, 2.0, 1.8, 0.4)
+    gas = jm.Model(100.0, noise=jm.Noise(diffusion=0.6), premium=premium, variance=variance)
+    jumps = jm.MertonJumps(2.0, -0.05, 0.1, measure="unchanged")
+    rough = dataclasses.replace(gas, jumps=jumps).replace({"variance.hurst": 0.15})
+    strikes, months = np.array([70.0, 85.0, 100.0, 120.0, 145.0]), np.arange(1, 13) / 12
+    contracts = {
+        "A month's average": jm.AverageOption(strikes, jm.Schedule(np.arange(182, 212) / 365)),
+        "A year's average": jm.AverageOption(strikes, jm.Schedule(months)),
+        "On a year's swap": jm.SwapOption(strikes, 0.5, jm.Schedule(0.5 + months)),
+        "Spread": jm.SpreadOption(np.linspace(-10, 10, 5), 0.5, 0.55, 1.0),
+    }
+    print("| Model | Option | Gap | Its standard error | `error` |")
+    for name, model in {"Heston": jm.heston(100.0, **TERMS), "Gas": gas, "Rough": rough}.items():
+        model = jm.pin(model, jm.Curve([0.0, 2.0], [100.0, 100.0]))
+        for kind, contract in contracts.items():
+            fast = jm.evaluate(model, contract)
+            drawn = jm.evaluate_monte_carlo(model, contract, paths=2**18)
+            table = np.stack([abs(fast.value - drawn.value), drawn.error, fast.error])
+            cells = " | ".join(f"{x:.3f}" for x in table[:, table[0].argmax()])
+            print(f"| {name} | {kind} | {cells} |", flush=True)
+
+
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     print(hardware())
-    parts = {f.__name__: f for f in (smooth, rough, bias)}
+    parts = {f.__name__: f for f in (smooth, rough, bias, several)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

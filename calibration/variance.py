@@ -1,21 +1,32 @@
 """What random variance does for fits to options.
 
-    JAXMEM_MARKET_DATA=<folder> python calibration/variance.py [recovery oil]
+    JAXMEM_MARKET_DATA=<folder> python calibration/variance.py [recovery oil gas]
 
 Each form is fitted to the quotes that are seen, and scored on the rest.
 """
 
+import re
+import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from common import main
-from options import fitted, missed, out_of_the_money
+from options import GAS, fitted, missed, out_of_the_money
 
 import jaxmem as jm
 
-SMOOTH = [f"variance.{key}" for key in ("initial", "reversion", "volatility", "correlation")]
-FORMS = {"smooth": SMOOTH, "rough": [*SMOOTH, "variance.hurst"]}
+FORMS = {
+    "Jumps": {"variance": False},
+    "Random variance": {"variance": True, "jumps": False},
+    "Both": {"variance": True},
+}
+
+
+def trial(fit: jm.Fit) -> list[str]:
+    """What the summary says of random variance."""
+    return re.findall(r"Random variance was .*?--form", " ".join(str(fit.summary()).split()))
 
 
 def recovery(_: Path) -> None:
@@ -37,28 +48,42 @@ def recovery(_: Path) -> None:
             price=np.nan,
             implied_vol=exact + 0.001 * np.random.default_rng(seed).standard_normal(days.size),
         )
-        free = ["noise.diffusion", *FORMS["rough"]]
-        fit = fitted(f"hurst {hurst}", quotes, start=jm.black76(80.0, 0.3), free=free)
-        print(f"  Found {fit.model.variance.hurst:.3f}")
+        fit = fitted(f"hurst {hurst}", quotes)
+        found = fit.parameters["variance.hurst"]
+        print(f"  Found {found.value:.3f} ± {found.std_error:.3f}. {trial(fit)}", flush=True)
 
 
-def compared(quotes: Any, seen: np.ndarray) -> None:
-    """The default fit, and then that fit with each form of variance free too."""
-    default = fitted("Default", quotes.select(seen))
-    print(f"  The rest: RMSE {missed(default.model, quotes.select(~seen)):.2f}")
-    free = [name for name, found in default.parameters.items() if found.status != "fixed"]
-    for title, names in FORMS.items():
-        model = fitted(f"With {title} variance", quotes.select(seen), free=free + names).model
-        print(f"  The rest: RMSE {missed(model, quotes.select(~seen)):.2f}", flush=True)
+def compared(quotes: Any, seen: np.ndarray, titles: Iterable[str], **settings: Any) -> None:
+    """Each of these forms, and the seconds that it takes."""
+    for title in titles:
+        began = time.perf_counter()
+        model = fitted(title, quotes.select(seen), form=FORMS[title], **settings).model
+        taken = time.perf_counter() - began
+        print(f"  The rest: RMSE {missed(model, quotes.select(~seen)):.2f}; {taken:.0f} s")
+        print(" ", {n: x.round(3) for n, x in model.parameters().items() if "variance" in n})
+
+
+def every_other(values: np.ndarray) -> np.ndarray:
+    """Where the first, third and so on of the distinct values are."""
+    return np.isin(values, np.unique(values)[::2])
 
 
 def oil(folder: Path) -> None:
-    """Every other strike is left out."""
+    """Every other strike of 2012 is left out, and every other expiry of 2026."""
     quotes = out_of_the_money(jm.read_quotes(folder / "options_wti_2012-10-01.csv"), 0.05)
-    compared(quotes, np.isin(quotes.strike, np.unique(quotes.strike)[::2]))
+    compared(quotes, every_other(quotes.strike), FORMS)
+    quotes = out_of_the_money(jm.read_quotes(folder / "options_wti_2026-02-11.csv"), 0.05)
+    compared(quotes, every_other(quotes.expiry), FORMS)
+    print(trial(fitted("The default for 2026", quotes)))
 
 
-STUDIES = {"recovery": recovery, "oil": oil}
+def gas(folder: Path) -> None:
+    """Every other expiry is left out."""
+    quotes = out_of_the_money(jm.read_quotes(folder / GAS), 0.01)
+    compared(quotes, every_other(quotes.expiry), ("Jumps", "Both"), max_steps=60)
+
+
+STUDIES = {"recovery": recovery, "oil": oil, "gas": gas}
 
 if __name__ == "__main__":
     main(__doc__, lambda name, folder: STUDIES[name](folder), STUDIES)

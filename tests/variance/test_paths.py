@@ -1,8 +1,5 @@
-"""Simulation under random variance, and the contracts that need it."""
+"""Simulation under random variance, and the approximate prices that it checks."""
 
-import io
-
-import jax
 import numpy as np
 import pytest
 from variance.cases import full, heston
@@ -47,14 +44,54 @@ def test_american_premiums_beside_finite_differences():
     assert (np.abs(drawn.value - truth) < 0.02 + 3 * drawn.error).all()
 
 
-def test_a_book_simulates_a_spread_and_keeps_its_price_where_it_has_no_greeks():
-    still = heston((0.09, 0.09, 1.5, 1e-6, 0.0)).replace({"rate.initial": 0.06})
-    plain = jm.Model(100.0, noise=jm.Noise(diffusion=0.3), rate=jm.Rate(0.06))
-    spread = jm.SpreadOption(3.0, 0.25, 1.0, 0.5)
-    text = "type,style,strike,expiry,underlying_expiry,second_expiry\ncall,spread,3,0.25,1,0.5"
-    row = jm.price_book(still, io.StringIO(text), greeks=True).iloc[0]
-    assert row["method"] == "monte_carlo"
-    assert abs(row["model_price"] - jm.price(plain, spread)) < 4 * row["std_error"] < 0.01
-    assert "no Greeks" in row["pricing_error"]
-    with pytest.raises(jm.InputError, match="only simulation"):
-        jax.jit(jm.price)(still, spread)
+def seasonal_gas():
+    """Shocks fade, so V reaches the futures themselves, and each leg in another way."""
+    return jm.Model(
+        100.0,
+        noise=jm.Noise(diffusion=0.6),
+        premium=jm.Premium(shock=-1.7, reversion=0.8, volatility=0.3),
+        variance=jm.Variance(1.3, 1.0, 2.0, 1.8, 0.4),
+    )
+
+
+STRIKES = np.array([70.0, 100.0, 140.0])
+SEVERAL = {
+    "average": jm.AverageOption(STRIKES, jm.Schedule(np.arange(1, 13) / 12)),
+    "swap": jm.SwapOption(STRIKES, 0.5, jm.Schedule(0.5 + np.arange(1, 13) / 12)),
+    "spread": jm.SpreadOption(np.array([-8.0, 0.0, 12.0]), 0.5, 0.55, 1.0),
+}
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        pytest.param(
+            model, name, marks=[pytest.mark.extended] * (model is full or name != "average")
+        )
+        for model in (seasonal_gas, full)
+        for name in SEVERAL
+    ],
+)
+def test_options_on_several_prices_are_within_their_error_of_simulation(model, name):
+    fast = jm.evaluate(model(), SEVERAL[name])
+    drawn = jm.evaluate_monte_carlo(model(), SEVERAL[name], paths=2**16)
+    assert (np.abs(fast.value - drawn.value) < np.minimum(fast.error, 0.06) + 3 * drawn.error).all()
+    assert (fast.error < 0.3).all()
+
+
+@pytest.mark.extended
+def test_an_average_has_greeks_in_the_variance():
+    model, calls = seasonal_gas(), SEVERAL["average"]
+    found, own = jm.greeks(model, calls), model.parameters()
+    for name in ("variance.volatility", "variance.correlation", "variance.initial"):
+        up, down = (jm.price(model.replace({name: own[name] + h}), calls) for h in (1e-4, -1e-4))
+        np.testing.assert_allclose(found.parameters[name], (up - down) / 2e-4, 0.01, 0.01)
+
+
+def test_under_p_variance_moves_with_the_price():
+    """This drift gives risk no price where V is at its level, so V keeps that mean."""
+    model = heston((0.09, 0.09, 1.5, 0.3, -0.7)).replace({"noise.drift": -0.045})
+    paths = jm.simulate(model, [0.25], paths=2**15, measure="P")
+    moves = np.log(paths.spot[:, 0]), paths.variance[:, 0]
+    assert np.corrcoef(*moves)[0, 1] == pytest.approx(-0.69, abs=0.02)
+    assert_mean(paths.variance, 0.09)

@@ -127,6 +127,7 @@ def calibrate(
         fix: Parameters to hold: names, or values by name, as in `{"noise.diffusion": 0.5}`.
         form: For a history, the choices to make in its place: any of `factors`, `seasonal`,
             `harmonics`, `weekdays`, `memory` and `jumps`, as in `{"factors": 3, "memory": False}`.
+            For options, `variance` adds random variance, or if False skips its trial.
         rate: The short rate, a continuously compounded decimal a year or a text such as "4%".
             By default the start's, or what put-call parity gives, or else 0.
         drop_nonpositive: Leave out zero and negative prices, which are refused otherwise.

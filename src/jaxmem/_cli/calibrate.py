@@ -55,7 +55,8 @@ def _form(context: click.Context, option: click.Parameter, values: tuple[str, ..
     multiple=True,
     callback=_form,
     metavar="KEY=N",
-    help="Override a history's choice of factors, seasonal, harmonics, weekdays, memory or jumps.",
+    help="Override a history's choice of factors, seasonal, harmonics, weekdays, memory or jumps; "
+    "or for options, of variance.",
 )
 @click.option("--rate", metavar="RATE", help="The short rate, as 0.04 or 4%.")
 @click.option("--drop-nonpositive", is_flag=True, help="Leave out zero and negative prices.")

@@ -16,7 +16,7 @@ import abc
 import datetime
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import equinox as eqx
 import jax
@@ -28,6 +28,7 @@ from jaxmem._models.parameters.table import Role
 
 Values = Mapping[str, Any]
 Columns = dict[str, np.ndarray]
+Smile = Literal["jumps", "variance", "both"]
 
 
 class Request(NamedTuple):
@@ -41,6 +42,7 @@ class Request(NamedTuple):
     automatic: bool = False  # whether `start` came from another objective, not from the user
     fix: Values = {}  # the names to hold, with their values or None
     form: Values = {}  # the choices of a history's form that the user made
+    smile: Smile = "jumps"  # what gives the automatic model of options its smile
     days_on: int = 0  # from the start's own date
     # If the start is a history's model: for a term structure, its volatilities over the start's.
     level: Callable[[Any], np.ndarray] | None = None

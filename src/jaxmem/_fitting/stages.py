@@ -2,11 +2,12 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from jaxmem._errors import InputError
 from jaxmem._fitting.dynamics import checks
 from jaxmem._fitting.dynamics.profile import FUTURES, profile_of
 from jaxmem._fitting.fit import Fitted
@@ -17,6 +18,7 @@ from jaxmem._fitting.optimise.least_squares import rmse
 from jaxmem._fitting.options.from_history import level_of, restated
 from jaxmem._fitting.options.objective import OptionObjective
 from jaxmem._fitting.options.term import MONTH, monthly
+from jaxmem._fitting.options.trial import Fit, with_best_smile
 from jaxmem._fitting.parameters.defaults import with_roles
 from jaxmem._fitting.quotes.checking import Data
 from jaxmem._fitting.quotes.rare_curves import LEAST_DATES
@@ -29,9 +31,7 @@ from jaxmem._models.evidence import Evidence
 from jaxmem._models.model import Model
 from jaxmem._models.parameters.table import replaced
 
-Fit = Callable[[Data, Request, Mapping[str, Any]], Fitted]
-
-_OF_OPTIONS = ("jumps.", "season.amplitude")
+_OF_OPTIONS = ("jumps.", "variance.", "season.amplitude")
 
 
 def _after(first: Result, last: Result) -> Result:
@@ -117,9 +117,28 @@ def _on(data: Data, date: Any, *, pinned: bool) -> Data:
     return alone._replace(prices=(), pinned=(curves, np.zeros(0, bool))) if pinned else alone
 
 
+def _with_smile(data: Data, request: Request, fix: Mapping[str, Any]) -> tuple[Request, bool]:
+    """The request with the smile that the user asked for, and whether that is left to a trial."""
+    form = dict(request.form)
+    asked = form.pop("variance", None)
+    is_automatic = data.options is not None and request.start is None
+    if asked and not is_automatic:
+        raise InputError(
+            "The form's variance is for a fit to options without a start. Give a start its own "
+            "[variance] table; curves and spot prices cannot show one."
+        )
+    if asked is None and any(name.startswith("variance.") for name in fix):
+        asked = is_automatic
+    if asked:
+        has_jumps = data.is_history or form.pop("jumps", True)
+        request = request._replace(smile="both" if has_jumps else "variance")
+    return request._replace(form=form), is_automatic and asked is None and request.free is None
+
+
 def in_stages(data: Data, request: Request, fix: Mapping[str, Any], fit: Fit) -> Fitted:
     """Fit the data. `request.start` is still on its own date."""
     start, history = request.start, None
+    request, is_open = _with_smile(data, request, fix)
     if data.options is None:
         request = started(request, start, data.date)
         fitted = fit(data, request, fix)
@@ -144,7 +163,10 @@ def in_stages(data: Data, request: Request, fix: Mapping[str, Any], fit: Fit) ->
             if data.is_history and history is None:
                 today = today._replace(prices=data.prices, is_history=True)
         request = started(request, start, date.item())
-        fitted = fit(today, request, fix)
+        if is_open and date == dates[0] and not today.is_history:
+            fitted = with_best_smile(today, request, fix, fit)
+        else:
+            fitted = fit(today, request, fix)
         if history is not None and date == dates[-1]:
             fitted = fitted._replace(result=_with_history(history, fitted.result))
         results.append(_checked(fitted, request, source))

@@ -30,7 +30,6 @@ class Method(eqx.Module):
 
     name: ClassVar[str]
     quick: ClassVar[bool] = False  # whether rows cost so little that shortcuts are worth compiling
-    knows_variance: ClassVar[bool] = True  # if not, a model with random variance is simulated
     widths: ClassVar[tuple[int, ...]] = (16, 256, 1024)  # the tile widths to compile for
     rows_at_once: ClassVar[int] = 8  # how many to vmap over; a power of 2, at most 32
     transforms: ClassVar[int] = 64  # roughly, a row's memory over that of one European expiry

@@ -1,21 +1,19 @@
 """The public verbs `price` and `evaluate`. `run` is the way that every price takes."""
 
-import importlib
 from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
-import jax.numpy as jnp
 from jax import Array
 from jax.sharding import Mesh
 from jax.typing import DTypeLike
 from jaxtyping import Float, Int8
 
-from jaxmem._contracts.base import Contract, NeedsSimulation, raise_for_terms
+from jaxmem._contracts.base import Contract, raise_for_terms
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.parameters.table import methods_of
 from jaxmem._models.sharing import for_programs
-from jaxmem._numerics.arrays import is_traced, on_device
+from jaxmem._numerics.arrays import on_device
 from jaxmem._numerics.packing import Packed
 from jaxmem._numerics.programs import make_room
 from jaxmem._pricing.batches.assembly import assemble, collect, raise_for
@@ -68,15 +66,12 @@ def run(
             raise_for_terms(contract, model.offset)
         rest = (settings, wanted, strict, compute, in_parameters)
         return weighted_sum(contract, model.offset, lambda leg: run(model, leg, *rest))
-    variance = getattr(model, "variance", None)
-    if variance is not None and not contract._plan().method.knows_variance:
-        return _by_simulation(model, contract, wanted, strict, compute)
     if model.evidence:
         caution(model, contract)
     # Untilted jumps and Heston's variance are common with no premium, where a law collapses.
     may_collapse = getattr(getattr(model, "jumps", None), "measure", None) == "unchanged"
     leeway = 1.0
-    if variance is not None:
+    if (variance := getattr(model, "variance", None)) is not None:
         may_collapse |= variance.hurst is None
         leeway = 10.0 if variance.hurst is None else 200.0
 
@@ -95,27 +90,6 @@ def run(
     packed = Packed.of(for_programs(model, same_shapes=in_parameters), methods_of(model))
     results, status, method = on_automatic_axes(steps, packed, contract)(packed, contract)
     return results, status, method.name
-
-
-def _by_simulation(
-    model: AbstractModel,
-    contract: Contract,
-    wanted: tuple[str, ...],
-    strict: bool,
-    compute: Callable,
-) -> Valued:
-    if compute is not prices or is_traced((model, contract, jnp.zeros(()) + 0)):
-        raise NeedsSimulation(
-            f"With [variance] only simulation can price a {type(contract).__name__}, so it has no "
-            "Greeks, and no price under jit, vmap or grad. Differentiate jm.monte_carlo with its "
-            "payoff, or use a model without [variance]."
-        )
-    # Simulation itself needs `price`, for its control variates.
-    simulated = importlib.import_module("jaxmem._pricing.simulated.valuation")
-    found = simulated.evaluate_monte_carlo(model, contract)
-    if strict:
-        raise_for(found.status, model, contract)
-    return {name: getattr(found, name) for name in wanted}, found.status, found.method
 
 
 def price(

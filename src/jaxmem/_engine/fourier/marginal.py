@@ -1,6 +1,8 @@
 """The law of a future at an option's expiry, in the form that Fourier inversion needs."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -14,6 +16,9 @@ from jaxmem._engine.resolution import target
 from jaxmem._engine.riccati.quadrature import Mesh, integral
 from jaxmem._engine.riccati.transform import Estimate, Exposure, Transform, lanes_of
 from jaxmem._engine.tilt import JumpCumulant
+from jaxmem._engine.variance.lanes import of_a_future
+from jaxmem._engine.variance.prices import Excess
+from jaxmem._engine.variance.riccati import Solved
 
 _PROBES = 0.6 ** np.arange(6)
 
@@ -167,19 +172,26 @@ def at_expiry(
     return _with_variance(transform, seen, expiry, maturity, is_forward)
 
 
+def with_smile(
+    transform: Transform, law: Marginal, expiry: Array, solver: Callable[[Array], Solved]
+) -> tuple[Marginal, Excess]:
+    """The law under random variance, from that at V = 1 and a `solver` of the lanes u."""
+    assert (process := transform.system.variance) is not None
+    typical = law._replace(variance=law.variance * process.rough_mean(expiry / 2))
+    tolerance = target(expiry.dtype)
+    probes = lax.stop_gradient(lax.stop_gradient(typical).probes(transform.jumps, tolerance, 1.3))
+    found = smile_of(transform, expiry, solver, law.variance, probes)
+    onset = law.onset * jnp.sqrt(lax.stop_gradient(process.initial))
+    return law._replace(variance=found.variance, onset=onset, smile=found.smile), found.excess
+
+
 def _with_variance(
     transform: Transform, seen: AtExpiry, expiry: Array, maturity: Array | None, is_forward: bool
 ) -> AtExpiry:
     """From the market at V = 1. The random part of a later forward goes into `mean`."""
-    assert (process := transform.system.variance) is not None
-    law = seen.marginal
-    typical = law._replace(variance=law.variance * process.rough_mean(expiry / 2))
-    tolerance = target(expiry.dtype)
-    probes = lax.stop_gradient(lax.stop_gradient(typical).probes(transform.jumps, tolerance, 1.3))
-    found = smile_of(transform, (expiry, maturity), is_forward, law.variance, probes)
-    onset = law.onset * jnp.sqrt(lax.stop_gradient(process.initial))
-    law = law._replace(variance=found.variance, onset=onset, smile=found.smile)
-    both, bond = lanes_of(found.excess)
+    solver = functools.partial(of_a_future, transform, expiry, maturity, is_forward)
+    law, excess = with_smile(transform, seen.marginal, expiry, solver)
+    both, bond = lanes_of(excess)
     if not transform.system.random_rate:
         return seen._replace(marginal=law, future=seen.future.plus(both))
     future, _, forward = transform.log_prices(expiry if maturity is None else maturity)

@@ -7,6 +7,7 @@ which it tends to, and counts wholly as error.
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,9 +16,9 @@ from jax import Array, lax
 from numpy.polynomial import chebyshev
 
 from jaxmem._engine.riccati.transform import Transform
-from jaxmem._engine.variance.prices import Excess, excess_of, linear_lanes, span_of
+from jaxmem._engine.variance.prices import Excess, excess_of
 from jaxmem._engine.variance.process import VarianceProcess
-from jaxmem._engine.variance.riccati import Solved, share_of_gap, solve
+from jaxmem._engine.variance.riccati import Solved, share_of_gap
 from jaxmem._numerics.elementary import log
 
 _FADED = 30.0  # minus the cumulant that the last point aims for
@@ -87,35 +88,20 @@ class Found(NamedTuple):
 
 def smile_of(
     transform: Transform,
-    times: tuple[Array, Array | None],
-    is_forward: bool,
+    expiry: Array,
+    solver: Callable[[Array], Solved],
     plain: Array,
     probes: Array,
 ) -> Found:
-    """For an expiry and a maturity, which is None for the spot. `probes` are real u."""
-    (expiry, maturity), resolution = times, transform.resolution
+    """From a `solver` of the lanes u. `plain` is R at V = 1, and `probes` are real u."""
     assert (process := transform.system.variance) is not None
-    is_random = transform.system.random_rate
+    resolution = transform.resolution
     unit, last = lax.stop_gradient(_contour(process._replace(drift=None), expiry, plain))  # pyright: ignore
     points, to_series = _rule(64 if resolution.is_refined else 28)
     reach = jnp.arcsinh(last * (8 if resolution.is_refined else 1) / unit)
     y = unit * jnp.sinh(reach * points)
     u = jnp.concatenate([np.array([1.0, 0.0]), probes.ravel(), 0.5 + 1j * y])
-    mix = jnp.stack([u, jnp.ones_like(u)][: 1 + is_random])
-
-    terminal = tail = None
-    if maturity is not None:
-        span = span_of(transform, expiry, maturity, maturity, maturity)
-        parts = solve(process, span, resolution, linear_lanes(transform))
-        signs = np.array([0, -1, 1] if is_forward and is_random else [1, 0, 0][: 1 + 2 * is_random])
-        tail = Solved._make([*(x @ signs for x in parts[:3]), parts.unsettled.sum(-1)])
-        terminal = tail.psi[..., None] * u
-    span = span_of(transform, 0.0, expiry, expiry if maturity is None else maturity, expiry)
-    solved = solve(process, span, resolution, mix, terminal)
-    if tail is not None:
-        later = (x[:, None] * weight for x, weight in zip(tail[1:], (u, u, abs(u)), strict=True))
-        solved = Solved(solved.psi, *map(jnp.add, solved[1:], later))
-
+    solved = solver(u)
     logs = solved.log_mean(process)
     logs = logs - logs[:, 1:2] - u * (logs[:, :1] - logs[:, 1:2])
     doubt = solved.doubt(process, logs[1])

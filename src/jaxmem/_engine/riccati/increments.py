@@ -1,6 +1,6 @@
 """The driver's increments on a flat list of time nodes, for laws that need more than one price."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxmem._engine.driver import Size
 from jaxmem._engine.riccati.quadrature import Mesh
-from jaxmem._engine.riccati.transform import Transform
+from jaxmem._engine.riccati.transform import Estimate, Exposure, Transform
 from jaxmem._engine.tilt import JumpCumulant
 
 _NEAR, _FAR = 0.02, 0.5  # imaginary steps that give the jumps' moments without leaving the strip
@@ -17,6 +17,7 @@ _NEAR, _FAR = 0.02, 0.5  # imaginary steps that give the jumps' moments without 
 
 # The random part of a log price, ∫ loading · d(Z, W₁, …), of shape (..., sources, nodes).
 Loading = Array
+ALONG = 1  # with random variance, the source that is its own Brownian motion B; see `resolved`
 
 
 class Nodes(NamedTuple):
@@ -67,6 +68,40 @@ class Nodes(NamedTuple):
         return brownian / 2 + self.jump_cumulant(jumps, loading[..., 0, :])
 
 
+def resolved(transform: Transform, times: Array, loading: Loading, of_v: Any = 0.0) -> Loading:
+    """A loading as `Nodes` takes it. `of_v` is what a random variance adds to that on B.
+
+    With one, the first source is Z's jumps alone, and the next two are B and the rest of Z.
+    """
+    if (process := transform.system.variance) is None:
+        return loading
+    driver, tied = transform.system.driver, process.correlation
+    own = driver.scale(times) * driver.diffusion * loading[0]
+    parts = (loading[0], tied * own + of_v, jnp.sqrt(1 + 1e-14 - tied**2) * own)
+    return jnp.vstack([*parts, loading[1:]])
+
+
+def drift_rates(transform: Transform, times: Array, price: Loading, cash: Loading) -> Array:
+    """How fast log(E[price × cash] / E[price] E[cash]) grows, with any V at its mean."""
+    joint, *apart = transform.growth(times, jnp.stack([price + cash, price, cash], 1))
+    rates, system, products = joint - sum(apart), transform.system, price * cash
+    if system.variance is None:
+        return rates
+    rates += (system.variance.rough_mean(times) - 1) * products[1:].sum(0)
+    return rates - system.driver.variance(times) * products[0]
+
+
+def drift_between(transform: Transform, mesh: Mesh, price: Loading, cash: Loading) -> Estimate:
+    """The integral of `drift_rates`."""
+    still, zero = jnp.zeros_like(mesh.times), jnp.zeros(())
+    pair = (Exposure(x.reshape(-1, *still.shape), still, zero, zero) for x in (price, cash))
+    found = transform.convexity(mesh, *pair)
+    if transform.system.variance is None or not transform.system.random_rate:
+        return found
+    rates = drift_rates(transform, mesh.times.ravel(), price, cash)
+    return found._replace(value=rates @ mesh.weights.ravel())
+
+
 def nodes_on(transform: Transform, mesh: Mesh, bond_shock: Array) -> Nodes:
     """The driver on a mesh of any shape, given the loading on Z of the discount factor.
 
@@ -76,9 +111,10 @@ def nodes_on(transform: Transform, mesh: Mesh, bond_shock: Array) -> Nodes:
     zero = jnp.zeros_like(times)
     offset = bond_shock.ravel() if transform.system.random_rate else zero
     size, activity = driver.size(times), length * driver.activity(times)
-    if transform.system.variance is not None:
-        length = length * transform.system.variance.rough_mean(times)
-    common = (length, length * driver.variance(times), activity, size, offset)
+    if (process := transform.system.variance) is None:
+        common = (length, length * driver.variance(times), activity, size, offset)
+    else:
+        common = (length * process.rough_mean(times), zero, activity, size, offset)
     if transform.jumps is None:
         return Nodes(*common, zero, zero, zero, zero)
     base, near, far = transform.jumps(offset + 1j * np.array([[0], [_NEAR], [_FAR]]), size)

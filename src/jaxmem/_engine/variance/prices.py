@@ -7,7 +7,15 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.variance.process import VarianceProcess
-from jaxmem._engine.variance.riccati import Coupling, Solved, Span, share_of_gap, solve
+from jaxmem._engine.variance.riccati import (
+    Coupling,
+    Solved,
+    Span,
+    by_steps,
+    no_psi,
+    share_of_gap,
+    solve,
+)
 
 if TYPE_CHECKING:
     from jaxmem._engine.riccati.transform import Transform
@@ -43,7 +51,7 @@ def span_of(
         sigma = (system.driver.scale(times.ravel()) * system.driver.diffusion)[:, None]
         shock = sigma * loading[0]
         gram = sum(x[..., None] * x[..., None, :] for x in (shock, *loading[1:]))
-        found = (shock, gram, drift - sigma * shock / 2)
+        found = (process.correlation * shock, gram, drift - sigma * shock / 2)
         return Coupling(*(jnp.reshape(x, (*times.shape, *jnp.shape(x)[1:])) for x in found))
 
     return Span(jnp.asarray(start, end.dtype), end, system.knots, coupling)
@@ -69,6 +77,19 @@ def linear_excess(transform: "Transform", maturity: Array) -> Excess:
     span = span_of(transform, 0.0, maturity, maturity, maturity)
     solved = solve(process, span, transform.resolution, linear_lanes(transform))
     return excess_of(process, solved, transform.resolution.is_refined)
+
+
+def future_along(transform: "Transform", times: Array, maturity: Array) -> tuple[Excess, Array]:
+    """The excess of the log future, and at these times the loading on √V dB that V gives it."""
+    assert (process := transform.system.variance) is not None
+    span, mix = (
+        span_of(transform, 0.0, maturity, maturity, maturity),
+        linear_lanes(transform)[:, :1],
+    )
+    solved, stages, psi = by_steps(process, span, transform.resolution, mix, no_psi(process, mix))
+    lags, psi = jnp.append(0.0, maturity - stages), jnp.append(0.0, psi.real)
+    loading = process.volatility * jnp.interp(maturity - times, lags, psi)
+    return excess_of(process, solved, transform.resolution.is_refined), loading
 
 
 def later_future(transform: "Transform", time: Array, maturity: Array) -> tuple[Excess, Array]:

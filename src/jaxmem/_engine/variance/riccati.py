@@ -21,7 +21,7 @@ from jax import Array, lax
 
 from jaxmem._engine.resolution import Resolution
 from jaxmem._engine.variance.process import LIFT_ERROR, VarianceProcess
-from jaxmem._engine.variance.steps import Steps, steps_between
+from jaxmem._engine.variance.steps import steps_between
 from jaxmem._numerics.elementary import exprel, inverse
 from jaxmem._numerics.loops import any_member
 
@@ -29,7 +29,7 @@ from jaxmem._numerics.loops import any_member
 class Coupling(NamedTuple):
     """How V reaches some log prices at some times. Prices are the last axes."""
 
-    shock: Array  # σ w
+    shock: Array  # the loading on B, which is ρ σ w
     gram: Array  # the Brownian covariance a year
     drift: Array
 
@@ -41,7 +41,7 @@ class Coupling(NamedTuple):
             return sum(x[..., n, None] * mix[n] for n in prices)  # pyright: ignore
 
         square = sum(mixed(self.gram[..., n]) * mix[n] for n in prices)
-        pull = process.correlation * process.volatility * mixed(self.shock)
+        pull = process.volatility * mixed(self.shock)
         return square / 2 + mixed(self.drift), pull - process.reversion
 
 
@@ -80,6 +80,11 @@ class Span(NamedTuple):
     coupling: Callable[[Array], Coupling]
 
 
+def no_psi(process: VarianceProcess, mix: Array) -> Array:
+    """ψ at a maturity."""
+    return jnp.zeros((2, process.rates.size, mix.shape[1]), mix.dtype)
+
+
 def solve(
     process: VarianceProcess,
     span: Span,
@@ -88,12 +93,10 @@ def solve(
     terminal: Array | None = None,
 ) -> Solved:
     """Back from the span's end, where ψ is `terminal`, or 0."""
-    psi = jnp.zeros((2, process.rates.size, mix.shape[1]), mix.dtype)
-    psi = psi if terminal is None else terminal
+    psi = no_psi(process, mix) if terminal is None else terminal
 
     def stepped() -> Solved:
-        steps = steps_between(span.start, span.end, span.knots, resolution, process.is_rough)
-        return _by_steps(process, steps, span.coupling(steps.times), mix, psi)
+        return by_steps(process, span, resolution, mix, psi)[0]
 
     if process.is_rough or span.knots.size or not resolution.collapse:
         return stepped()
@@ -101,20 +104,21 @@ def solve(
     probed = span.coupling(span.start + length * np.linspace(0, 1, 9) ** 1.1)
     first = jax.tree.map(lambda x: x[0], probed)
     exact = jnp.stack([(x == x[0]).all() for x in probed]).all() & ~psi.any()
-    exact &= process.reversion > 1e-3 + process.volatility * abs(first.shock).sum() * (
-        process.correlation * first.shock.sum() > 0
-    )
+    push = abs(first.shock).sum() * (first.shock.sum() > 0)
+    exact &= process.reversion > 1e-3 + process.volatility * push
     f, b = first.of(process, mix)
     ways = stepped, lambda: _closed_form(process, f, b, length)
     return lax.cond(any_member(~exact), *ways)
 
 
-def _by_steps(
-    process: VarianceProcess, steps: Steps, coupling: Coupling, mix: Array, terminal: Array
-) -> Solved:
+def by_steps(
+    process: VarianceProcess, span: Span, resolution: Resolution, mix: Array, terminal: Array
+) -> tuple[Solved, Array, Array]:
+    """The solution; and times that fall from the span's end to its start, with Ψ at each."""
+    steps = steps_between(span.start, span.end, span.knots, resolution, process.is_rough)
     # A command that finds its programs stored has no need to import diffrax.
     solver = importlib.import_module("jaxmem._engine.variance.collocation")
-    constant, linear = coupling.of(process, mix)
+    constant, linear = span.coupling(steps.times).of(process, mix)
     fading = solver.fading(steps.lengths, process.rates, process.weights)
     count, starts = steps.lengths.size, solver.split(terminal)
 
@@ -125,11 +129,14 @@ def _by_steps(
         square = process.volatility**2 / 2
         return solver.Step(constant[index], linear[index], square, *own, *restart)
 
-    ends = jax.tree.map(lambda x: x[np.array([steps.coarse - 1, -1])], solver.solve(at, count))
+    states = solver.solve(at, count)
+    ends = jax.tree.map(lambda x: x[np.array([steps.coarse - 1, -1])], states)
     passes = np.arange(count)[:, None] < steps.coarse
     weights = fading[3][:, 0] * np.stack([passes, ~passes])  # the first state does not fade
     plain = solver.joined(jnp.tensordot(weights, solver.split(constant), 2))
-    return Solved(solver.joined(ends.psi), solver.joined(ends.integral), plain, ends.unsettled)
+    solved = Solved(solver.joined(ends.psi), solver.joined(ends.integral), plain, ends.unsettled)
+    along = solver.joined(states.stages[steps.coarse :]).reshape(-1, mix.shape[1])
+    return solved, steps.times[steps.coarse :].ravel(), along
 
 
 def _closed_form(process: VarianceProcess, f: Array, b: Array, length: Array) -> Solved:

@@ -13,7 +13,6 @@ from jaxmem._files.books.reader import read_book
 from jaxmem._files.tables.finding import Source
 from jaxmem._fitting.parameters.vector import entry_of
 from jaxmem._market.quotes import SpotQuotes
-from jaxmem._methods.claims import Claim
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._numerics.programs import each_at_once
 from jaxmem._pricing.price import evaluate
@@ -47,8 +46,7 @@ def price_book(
         model: Any model. It needs a `valuation_date` if the book has dates.
         book: A DataFrame or a file; see `read_book`.
         greeks: Add `delta`, `gamma`, `vega`, `theta` and `d_<parameter>`, as `jm.greeks` does.
-        monte_carlo: A number of paths: price by simulation, and add `std_error`. A model with
-            random variance always has that column, for its averages and spreads.
+        monte_carlo: A number of paths: price by simulation, and add `std_error`.
         seed: That of the simulation.
         time_zone: Whose hours weigh the days of delivery, in rows that name none.
         holidays: Weekdays on which an average takes no fixing.
@@ -83,8 +81,7 @@ def book_results(
 ) -> pd.DataFrame:
     """Return the columns that pricing adds to a book from `read_book`."""
     model.check()
-    may_simulate = monte_carlo is not None or getattr(model, "variance", None) is not None
-    names = ["model_price", *["std_error"] * may_simulate, "implied_vol", "method"]
+    names = ["model_price", *["std_error"] * (monte_carlo is not None), "implied_vol", "method"]
     names += [*(_greek_names(model) if greeks else ()), PROBLEM]
     columns = {name: np.full(len(book), np.nan) for name in names}
     columns |= {name: np.full(len(book), "", object) for name in ("method", PROBLEM)}
@@ -156,15 +153,12 @@ def _columns(
         "model_price": valuation.value,
         "method": np.where(status == 0, valuation.method, ""),
     }
-    if paths is not None or valuation.method == Claim.name:
+    if paths is not None:
         found["std_error"] = valuation.error
     if contract._has_volatility:
         found["implied_vol"] = volatility_of(valuation, contract, model.offset).value
     if greeks:
-        try:
-            result = sensitivities.greeks(model, contract, strict=False)
-        except NeedsSimulation as error:
-            return found | {PROBLEM: str(error).rstrip(".")}
+        result = sensitivities.greeks(model, contract, strict=False)
         found |= {name: getattr(result, name) for name in GREEKS}
         found |= _parameter_columns(result.parameters)
         status = np.where(status == 0, result.status, status)

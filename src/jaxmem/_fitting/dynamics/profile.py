@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxmem._engine.resolution import FAST
-from jaxmem._engine.riccati.increments import nodes_on
+from jaxmem._engine.riccati.increments import nodes_on, resolved
 from jaxmem._engine.riccati.quadrature import Mesh
 from jaxmem._engine.riccati.transform import Transform
 from jaxmem._market.quotes import Numbers
@@ -49,9 +49,11 @@ class Profile(NamedTuple):
 def _loadings(model: Packed, times: Array, maturities: Array) -> Array:
     """Of shape (futures, sources, times), on sources of variance 1."""
     transform = Transform(model.unpack().system("Q"), maturities.max(), FAST._replace(doublings=10))
-    found = jax.vmap(lambda end: transform.exposures(times.clip(max=end), end)[0].loading)(
-        maturities
-    )
+
+    def loading(end: Array) -> Array:
+        return resolved(transform, times, transform.exposures(times.clip(max=end), end)[0].loading)
+
+    found = jax.vmap(loading)(maturities)
     nodes = nodes_on(transform, Mesh(times, jnp.ones_like(times)), jnp.zeros_like(times))
     return found * jnp.sqrt(nodes.variances(found.shape[1]))
 

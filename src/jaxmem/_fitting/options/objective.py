@@ -147,6 +147,11 @@ class OptionObjective(Objective):
     resolution: Resolution = eqx.field(static=True, default=_GRIDS[0])
 
     @property
+    def quotes(self) -> OptionQuotes:
+        """Those that are fitted."""
+        return self.source.value.quotes
+
+    @property
     def term(self) -> Term:
         """The series of the fitted quotes."""
         return self.source.value.term

@@ -1,7 +1,8 @@
 """Where a fit to options starts, what it frees, and with which priors.
 
-The automatic model has two factors, and Kou's jumps for a smile. If volatility is uneven, the
-amplitude steps from future to future, and the rates of jumps up and down from expiry to expiry.
+The automatic model has two factors, and for a smile Kou's jumps, random variance or both. If
+volatility is uneven, the amplitude steps from future to future, and the rates of jumps up and down
+from expiry to expiry.
 """
 
 import dataclasses
@@ -20,6 +21,7 @@ from jaxmem._models.parameters.coefficients import Steps
 from jaxmem._models.tables.noise import Noise
 from jaxmem._models.tables.premium import Premium
 from jaxmem._models.tables.season import Season
+from jaxmem._models.tables.variance import Variance
 
 _MOST_AMPLITUDES, _MOST_ACTIVITIES = 48, 24
 _LIMITS = {
@@ -30,6 +32,11 @@ _LIMITS = {
     "jumps.activity": (0.001, 1000.0),
     "jumps.decay_up": (1.5, 200.0),
     "jumps.decay_down": (1.0, 200.0),
+    "variance.initial": (0.02, 50.0),
+    "variance.reversion": (0.0, 50.0),
+    "variance.volatility": (0.0, 10.0),
+    "variance.correlation": (-0.99, 0.99),
+    "variance.hurst": (0.01, 0.5),
 }
 _FADING = "Too few expiries are quoted to show how volatility falls with maturity"
 _UNSEEN = (
@@ -58,9 +65,18 @@ def _with_amplitudes(model: Model, term: Term, levels: np.ndarray) -> Model:
     return model.replace({"season.amplitude": steps if values.size > 1 else values[0]})
 
 
-def _with_smile(model: Model, volatility: float, term: Term) -> Model:
-    """With jumps for a smile, whose tails leave every future finite. They step if it is uneven."""
-    if not _has_smile(term):
+def _brownian_share(term: Term, request: Request) -> float:
+    """Of the volatility, at the start."""
+    return 0.85 if _has_smile(term) and request.smile != "variance" else 1.0
+
+
+def _with_smile(model: Model, volatility: float, term: Term, request: Request) -> Model:
+    """Jumps have tails that leave every future finite. They step if volatility is uneven."""
+    if request.smile != "jumps":
+        hurst = None if isinstance(model.season.amplitude, Steps) else 0.25
+        variance = Variance(reversion=1.5, volatility=1.2, correlation=-0.1, hurst=hurst)
+        model = dataclasses.replace(model, variance=variance)
+    if not _has_smile(term) or request.smile == "variance":
         return model
     jumps = _jumps(volatility, term, 3 * float(model.parameters()["season.amplitude"].max()))
     model = dataclasses.replace(model, jumps=jumps)
@@ -77,6 +93,13 @@ def _stepped(model: AbstractModel) -> list[str]:
     timed = (name for name, domain in model.domains().items() if domain.kind == "timed")
     names = (name for name in timed if name in multipliers or name.startswith("jumps."))
     return [name for name in names if np.ndim(own.get(name, 0))]
+
+
+def _of_variance(model: AbstractModel) -> list[str]:
+    """Its free names. With an amplitude for each future, V today would only repeat the first."""
+    names = [name for name in model.parameters() if name.startswith("variance.")]
+    held = ["variance.level", *["variance.initial"] * isinstance(model.season.amplitude, Steps)]
+    return [name for name in names if name not in held]
 
 
 def _smile(model: AbstractModel, request: Request) -> tuple[list[str], list[Prior]]:
@@ -104,13 +127,14 @@ def _by_priors(model: AbstractModel, term: Term, request: Request) -> Setup:
         reasons = zip(prior.names, (_FADING, _FADING, _TOGETHER), strict=True)
         assumed = dict(list(reasons)[terms - 1 :])
     free += ["noise.diffusion", *(name for name in prior.names if name not in assumed)]
+    free += _of_variance(model)
     return Setup((model,), tuple(free), limits=_LIMITS, assumed=assumed, priors=(*chosen, prior))
 
 
 def _by_history(model: AbstractModel, volatility: float, request: Request) -> Setup:
     """For a model whose factors stay: the amplitude sets the level, and jumps the smile."""
     free, chosen = _smile(model, request)
-    free += ["noise.diffusion"] * bool(chosen)
+    free += ["noise.diffusion"] * bool(chosen) + _of_variance(model)
     chosen += [priors.like_history(volatility)] * bool(chosen)
     if isinstance(steps := model.season.amplitude, Steps):
         chosen.append(priors.monthly_amplitude(steps, request.date, 1.0))
@@ -129,7 +153,7 @@ def _automatic(term: Term, front: float, request: Request) -> Setup:
     own = priors.OWN * volatility / fading.own_loading()
     model = Model(
         front,
-        noise=Noise(diffusion=volatility * (0.85 if _has_smile(term) else 1.0)),
+        noise=Noise(diffusion=volatility * _brownian_share(term, request)),
         premium=Premium(
             -request.rate, shock=staying - fading.speed, reversion=staying, volatility=own
         ),
@@ -138,14 +162,14 @@ def _automatic(term: Term, front: float, request: Request) -> Setup:
     )
     if is_uneven(term):
         model = _with_amplitudes(model, term, levels / volatility)
-    return _by_priors(_with_smile(model, volatility, term), term, request)
+    return _by_priors(_with_smile(model, volatility, term, request), term, request)
 
 
 def _after_history(start: Model, term: Term, levels: np.ndarray, request: Request) -> Setup:
     """`start` has no jumps, and `levels` are the quoted volatilities over its own."""
     volatility, model = float(start.noise.diffusion), _with_amplitudes(start, term, levels)
-    model = model.replace({"noise.diffusion": volatility * (0.85 if _has_smile(term) else 1.0)})
-    return _by_history(_with_smile(model, volatility, term), volatility, request)
+    model = model.replace({"noise.diffusion": volatility * _brownian_share(term, request)})
+    return _by_history(_with_smile(model, volatility, term, request), volatility, request)
 
 
 def _from_start(start: AbstractModel, term: Term, request: Request) -> Setup:
@@ -164,9 +188,8 @@ def _from_start(start: AbstractModel, term: Term, request: Request) -> Setup:
         setup = _by_priors(start, term, request)
     else:
         smooth = [priors.smooth_steps(start, names)] if (names := _stepped(start)) else []
-        setup = Setup(
-            (start,), for_options(start, np.unique(term.maturity).size), priors=(*smooth,)
-        )
+        free = (*for_options(start, np.unique(term.maturity).size), *_of_variance(start))
+        setup = Setup((start,), free, priors=(*smooth,))
     if request.days_on > 0 and request.free is None:
         free = (name for name in setup.free if name.partition("[")[0] in own)
         near = priors.near(start, free, request.days_on)

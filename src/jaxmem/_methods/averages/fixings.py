@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmem._engine.riccati.increments import Loading
-from jaxmem._engine.riccati.transform import Estimate
+from jaxmem._engine.riccati.increments import Loading, resolved
+from jaxmem._engine.riccati.transform import Estimate, lanes_of
+from jaxmem._engine.variance.prices import future_along
 from jaxmem._methods.market import Market
 from jaxmem._numerics.arrays import array_module
 from jaxmem._numerics.loops import if_any
@@ -109,8 +110,11 @@ def loading_on(market: Market, times: Array, maturity: Array) -> tuple[Loading, 
     price, size = transform.exposures(everywhere, maturity)[0], mesh.times.size
     head, shape = price.on(slice(size)), mesh.times.shape
     head = head._replace(loading=head.loading.reshape(-1, *shape), drift=head.drift.reshape(shape))
-    own = transform.log_mean(mesh, head)
+    own, loading = transform.log_mean(mesh, head), price.loading[:, size:]
+    if transform.system.variance is not None:
+        excess, of_v = future_along(transform, everywhere[size:], maturity)
+        own, loading = own.plus(lanes_of(excess)[0]), resolved(transform, times, loading, of_v)
     # The future's own error counts even when it is pinned: the same loadings shape the law.
     future = market.pinned_future(maturity, own)
     future = future._replace(error=future.error + own.error)
-    return price.loading[:, size:], future
+    return loading, future

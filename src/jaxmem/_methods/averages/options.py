@@ -19,15 +19,16 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.fourier.conditioning import marginal_of
-from jaxmem._engine.riccati.increments import Loading, Nodes, nodes_on
+from jaxmem._engine.riccati.increments import Loading, Nodes, drift_between, nodes_on, resolved
 from jaxmem._engine.riccati.quadrature import Mesh
-from jaxmem._engine.riccati.transform import Estimate, Exposure
+from jaxmem._engine.riccati.transform import Estimate
 from jaxmem._methods.averages.fixings import BLOCK, Fixings
 from jaxmem._methods.averages.legs import exercised, hidden, legs_of, spikes
 from jaxmem._methods.averages.window import window_mesh
 from jaxmem._methods.european.vanilla import european
 from jaxmem._methods.market import Market
 from jaxmem._methods.method import UNRESOLVED, Method, Plan, Priced
+from jaxmem._methods.smiles import smiling
 from jaxmem._numerics.arrays import is_traced, with_value
 
 _DAILY_CELLS, _SPARSE_CELLS = 32, 128
@@ -59,7 +60,6 @@ def _flattened(nodes: Nodes, y: Loading, head: int, order: int) -> tuple[Nodes, 
 
 class _Average(Method):
     name: ClassVar[str] = "fourier_conditioning"
-    knows_variance: ClassVar[bool] = False
     widths: ClassVar[tuple[int, ...]] = (16, 256)
 
     size: int = eqx.field(static=True)
@@ -110,7 +110,13 @@ class _Average(Method):
         # Part 2 is about linear in this. With jumps, the powers have already counted it.
         within = jnp.where(fixings.count > BLOCK, hidden(nodes, legs, shares, y), 0)
         change = (fine - alone.call) * (1 + within * (jumps is None))
-        value += jnp.where(doubtful, mean * (change + gap), 0)
+        change = jnp.where(doubtful, mean * (change + gap), 0)
+        if transform.system.variance is not None:
+            own = (mesh, nodes), (y, bond_loading), (mean, strike, is_call)
+            value, error, details, growth = smile = smiling(market, law, details, *own)
+            error += smile.doubt(change, (amounts - legs.today).sum())
+            change *= growth
+        value += change
         intrinsic = jnp.maximum(jnp.where(is_call, 1, -1) * (mean - strike), 0)
         value = with_value(value, jnp.maximum(value, intrinsic))
 
@@ -146,14 +152,8 @@ def _discounting(
         return bond, jnp.zeros_like(legs[0]), Estimate(zero, zero, jnp.ones((), bool))
     times = jnp.append(mesh.times, transform.mesh(0.0, expiry).times)
     exposure = transform.exposures(times, expiry)[1].on(slice(mesh.times.size))
-    cash, panel = exposure.loading, Mesh(*(x[None] for x in mesh))
-
-    def convexity(leg: Loading) -> Estimate:
-        still = jnp.zeros_like(panel.times)
-        pair = (Exposure(p[:, None], still, zero, zero) for p in (leg, cash))
-        return transform.convexity(panel, *pair)
-
-    found = jax.vmap(convexity)(legs)
+    cash, panel = resolved(transform, mesh.times, exposure.loading), Mesh(*(x[None] for x in mesh))
+    found = jax.vmap(lambda leg: drift_between(transform, panel, leg, cash))(legs)
     return bond, cash, Estimate(found.value, zero, found.finite.all())
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmem._engine.riccati.increments import Loading, nodes_on
+from jaxmem._engine.riccati.increments import Loading, drift_rates, nodes_on, resolved
 from jaxmem._engine.riccati.quadrature import Mesh, crowded, knots_within
 from jaxmem._methods.averages.fixings import loading_on
 from jaxmem._methods.exercise import bermudan, boundary
@@ -54,8 +54,8 @@ class _Steps:
         self._nodes = nodes_on(transform, mesh, self._bond[0])
 
     def _discount(self, date: Array) -> Loading:
-        times = jnp.minimum(self._mesh.times, date)
-        return self._market.transform.exposures(times, date)[1].loading
+        times, transform = jnp.minimum(self._mesh.times, date), self._market.transform
+        return resolved(transform, times, transform.exposures(times, date)[1].loading)
 
     def chain(self) -> bermudan.Chain:
         nodes, price, jumps = self._nodes, self._price, self._market.transform.jumps
@@ -75,10 +75,7 @@ class _Steps:
         variance = self._before @ nodes.covariance(price, price)
         slope = (self._before * nodes.covariance(cash, price)).sum(1) / (variance + 1e-18)
         mean = -self._before @ nodes.convexity(transform.jumps, price)
-        joint, *apart = transform.growth(
-            self._mesh.times, jnp.stack([price + bond, price, bond], 1)
-        )
-        drift = nodes.length * (joint - sum(apart))
+        drift = drift_rates(transform, self._mesh.times, price, bond) * self._mesh.weights
         level = -slope * mean - slope**2 * variance / 2
         return bermudan.RateRisk(level, slope, (self._before - 1) @ drift)
 

@@ -18,12 +18,14 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmem._engine.fourier.conditioning import DEVIATIONS, chances, marginal_of
-from jaxmem._engine.riccati.increments import Loading, Nodes, nodes_on
+from jaxmem._engine.riccati.increments import Loading, Nodes, drift_between, nodes_on, resolved
+from jaxmem._engine.riccati.quadrature import Mesh
 from jaxmem._engine.tilt import JumpCumulant
 from jaxmem._methods.averages.fixings import loading_on
 from jaxmem._methods.european.vanilla import european
 from jaxmem._methods.market import Market
 from jaxmem._methods.method import Method, Priced
+from jaxmem._methods.smiles import smiling
 from jaxmem._methods.spreads import lognormal
 from jaxmem._numerics.arrays import with_value
 
@@ -74,7 +76,6 @@ class CalendarSpread(Method):
     """The keys are the expiry, and the maturities of the long and the short leg."""
 
     name: ClassVar[str] = "fourier_conditioning"
-    knows_variance: ClassVar[bool] = False
     widths: ClassVar[tuple[int, ...]] = (1,)  # the law that is inverted depends on the strike
     rows_at_once: ClassVar[int] = 16
 
@@ -82,14 +83,12 @@ class CalendarSpread(Method):
         transform, jumps = market.transform, market.transform.jumps
         expiry, maturities = keys[0] - market.elapsed, keys[1:] - market.elapsed
         mesh = transform.mesh(0.0, expiry)
-        discount = transform.exposures(mesh.times, expiry)[1]
-        own_bond = transform.log_mean(mesh, discount, transform.system.random_rate)
-        bond = market.pinned_bond(expiry, own_bond)
+        bond, times = market.log_prices(expiry)[1], mesh.times.ravel()
+        cash = resolved(transform, times, transform.exposures(times, expiry)[1].loading)
 
         def leg(maturity: Array) -> tuple:
-            loading, future = loading_on(market, mesh.times.ravel(), maturity)
-            price = discount._replace(loading=loading.reshape(discount.loading.shape))
-            return loading, future, future.plus(transform.convexity(mesh, price, discount))
+            loading, future = loading_on(market, times, maturity)
+            return loading, future, future.plus(drift_between(transform, mesh, loading, cash))
 
         legs, today, later = jax.vmap(leg)(maturities)
         given = zip(("underlying_price", "second_price"), jnp.exp(today.value), strict=True)
@@ -101,12 +100,10 @@ class CalendarSpread(Method):
         # A call with a negative strike is a put on the reverse spread.
         flip = strike < 0
         legs, prices = jax.tree.map(lambda x: jnp.where(flip, x[::-1], x), (legs, means))
-        nodes = nodes_on(transform, mesh, discount.loading[0])
+        nodes = nodes_on(transform, mesh, cash[0])
         spread = _Spread(nodes, legs, prices, jnp.where(flip, -strike, strike))
         is_put = is_call == flip
-        value, error, odds, inversion, rough = _inverted(
-            market, spread, is_put, mesh.times.shape[1]
-        )
+        value, error, odds, inversion, rough = _inverted(market, spread, is_put, mesh, cash)
         intrinsic = jnp.maximum(jnp.where(is_call, 1, -1) * (means[0] - means[1] - strike), 0)
         value = with_value(value, jnp.maximum(value, intrinsic))
 
@@ -125,15 +122,17 @@ class CalendarSpread(Method):
             discount=size,
             relative_error=inversion + slack,
             finite=later.finite.all() & bond.finite,
-            rough=rough & (jumps is not None),
+            rough=rough & (jumps is not None or transform.system.variance is not None),
         )
 
 
-def _inverted(market: Market, spread: _Spread, is_put: Array, order: int) -> tuple[Array, ...]:
+def _inverted(
+    market: Market, spread: _Spread, is_put: Array, mesh: Mesh, cash: Loading
+) -> tuple[Array, ...]:
     """The value, its error, the chances of exercise, and the inversion's error and roughness."""
     jumps, nodes, prices = market.transform.jumps, spread.nodes, spread.prices
     shifted = nodes._replace(offset=nodes.offset + spread.proxy[0])
-    law = marginal_of(shifted, jumps, spread.y, order)
+    law = marginal_of(shifted, jumps, spread.y, mesh.times.shape[1])
     cost = (prices[1] + spread.strike)[None]
     value, error, details = european(market, law, prices[0], cost, ~is_put)
     if jumps is None:
@@ -142,6 +141,11 @@ def _inverted(market: Market, spread: _Spread, is_put: Array, order: int) -> tup
     else:
         odds, change, doubt = spread.with_jumps(jumps)
         doubt += abs(spread.better @ spread.amounts)
+    if market.transform.system.variance is not None:
+        own = (mesh, nodes), (spread.y, cash + spread.proxy), (prices[0], cost, ~is_put)
+        value, error, details, growth = smile = smiling(market, law, details, *own)
+        drift = spread.amounts[1:] @ nodes.covariance(spread.legs, cash, jumps=False).sum(1)
+        doubt, change = doubt + smile.doubt(change, drift), change * growth
     moves = nodes.covariance(spread.legs, spread.legs).sum() > 0
     value += jnp.where(moves, change, 0)
     return value, error + moves * doubt, odds - is_put, details.error, details.rough

@@ -93,8 +93,8 @@ def read_form(form: Mapping[str, Any] | None) -> dict[str, Any]:
         raise InputError(f'form must be a mapping such as {{"factors": 3}}, not {form!r:.80}.')
     given = {}
     for key, value in (form or {}).items():
-        if key not in Form._fields:
-            raise InputError(f"form has no key {key!r}. Use any of: {', '.join(Form._fields)}.")
+        if key not in (keys := (*Form._fields, "variance")):  # the last is for options
+            raise InputError(f"form has no key {key!r}. Use any of: {', '.join(keys)}.")
         low, high = _RANGES.get(key, (0, 1))
         if not (isinstance(value, numbers.Integral | np.bool_) and low <= int(value) <= high):
             wanted = f"a whole number from {low} to {high}" if key in _RANGES else "True or False"
