@@ -28,6 +28,7 @@ benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/contracts.py
 	$(BIN)/python benchmarks/heston.py
 	$(BIN)/python benchmarks/waiting.py
+	$(BIN)/python benchmarks/risk_page.py
 
 clean:
 	rm -rf $(VENV) .jax_cache jaxmem-demo

@@ -1,6 +1,6 @@
 """Simulate the sample that `jaxmem demo` and the notebooks use. It holds no market data.
 
-Run `python calibration/simulate_sample.py` to write src/jaxmem/sample/simulated_*.csv again.
+Run `python calibration/simulate_sample.py` to write the simulated_*.csv in src/jaxmem/sample again.
 """
 
 import dataclasses
@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 import jaxmem as jm
+from jaxmem._market.products.registry import find_product
 
 SAMPLE = Path(__file__).parents[1] / "src" / "jaxmem" / "sample"
 SEED = 7
-WEEKS = 105
+WEEKS, DESK_DAYS = 105, 400
 HISTORY_MONTHS = np.array([1, 2, 3, 6, 9, 12, 18, 24])
 CURVE_MONTHS = np.arange(1, 37)
 OPTION_MONTHS = np.array([2, 5, 11, 17])
@@ -75,6 +76,32 @@ def options(model: jm.Model, futures: pd.DataFrame, random: np.random.Generator)
     return pd.DataFrame(table)
 
 
+def desk(model: jm.Model, random: np.random.Generator) -> dict[str, pd.DataFrame]:
+    """Daily settlements under WTI's codes up to two days on, and those two days' volatilities."""
+    product, today = find_product("CL"), np.datetime64(model.valuation_date)
+    assert product is not None
+    dates = np.busday_offset(today, np.arange(-DESK_DAYS, 3))
+    then = dataclasses.replace(model, valuation_date=dates[0])
+    path = jm.simulate(then, dates, paths=1, measure="P", seed=SEED)
+    expiry = product.nearby(dates[:, None], np.arange(1, 25))
+    prices = np.asarray(path.futures(expiry, at=np.arange(dates.size)[:, None])[0])
+    prices = prices * float(model.spot) / prices[DESK_DAYS, 0]
+    months = product.month_ending(expiry.ravel()).reshape(expiry.shape)
+    listed = (dates > today)[:, None] | (np.arange(24) < 3) | (months.astype(int) % 6 == 5)
+    settlements = {
+        "date": np.broadcast_to(dates[:, None], expiry.shape)[listed],
+        "contract": [*map(product.code, months[listed])],
+        "price": noisy(prices[listed], PRICE_NOISE / 3, random),
+    }
+    settlements = pd.DataFrame(settlements)
+    chosen = settlements[settlements["date"] > today]
+    chosen = chosen[chosen["contract"].isin(["CLJ25", "CLM25", "CLU25", "CLZ25"])]
+    level = np.tile([0.335, 0.315, 0.29, 0.27], 2) + np.repeat([0.0, 0.012], 4)
+    volatilities = chosen.rename(columns={"price": "underlying_price"})
+    volatilities = volatilities.assign(strike=chosen["price"], implied_vol=level.round(3))
+    return {"desk/simulated_settlements": settlements, "desk/simulated_volatilities": volatilities}
+
+
 def noisy(prices: np.ndarray | jax.Array, size: float, random: np.random.Generator) -> np.ndarray:
     """Prices with a relative error, in cents."""
     return (np.asarray(prices) * np.exp(size * random.normal(size=len(prices)))).round(2)
@@ -86,8 +113,9 @@ def main() -> None:
     weekly, model = history(jm.load_model(SAMPLE / "simulated_model.toml"), random)
     futures = curve(model, random)
     tables = {"history": weekly, "curve": futures, "options": options(model, futures, random)}
+    tables = {f"simulated_{name}": table for name, table in tables.items()} | desk(model, random)
     for name, table in tables.items():
-        table.to_csv(SAMPLE / f"simulated_{name}.csv", index=False, lineterminator="\n")
+        table.to_csv(SAMPLE / f"{name}.csv", index=False, lineterminator="\n")
 
 
 if __name__ == "__main__":

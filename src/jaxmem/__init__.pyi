@@ -1,5 +1,9 @@
 from ._api.calibrate import calibrate as calibrate
+from ._api.explain import explain as explain
 from ._api.fit import Fit as Fit
+from ._api.mark import mark as mark
+from ._api.risk.report import RiskReport as RiskReport
+from ._api.risk.verb import risk_report as risk_report
 from ._contracts.averages import AverageOption as AverageOption
 from ._contracts.averages import Swap as Swap
 from ._contracts.averages import SwapOption as SwapOption

@@ -13,13 +13,14 @@ from typing import Any
 import optax
 
 from jaxmem._api.fit import Fit
+from jaxmem._api.inputs import quotes_from
 from jaxmem._api.progress import ProgressBar
 from jaxmem._errors import InputError, JaxmemWarning
 from jaxmem._files.models.reader import load_model
-from jaxmem._files.quotes.reader import read_quotes
 from jaxmem._files.rates import read_rate
 from jaxmem._fitting.fit import fit
 from jaxmem._fitting.history.choice.form import read_form
+from jaxmem._fitting.marking.day import last_settlements, marked, products_of
 from jaxmem._fitting.objective import Request
 from jaxmem._fitting.optimise.search import Effort
 from jaxmem._fitting.options.screen import parity_rate
@@ -34,11 +35,18 @@ from jaxmem._numerics.arrays import as_floats, require_float64
 
 def _quotes(sources: Iterable[Any]) -> list[Quotes]:
     flat = [q for each in sources for q in (each if isinstance(each, list | tuple) else [each])]
-    if not flat:
-        raise InputError("calibrate needs quotes: a file, a DataFrame, or what read_quotes gives.")
     if any(isinstance(each, AbstractModel) for each in flat):
         raise InputError("calibrate takes quotes first. Give a model as start=model.")
-    return [each if isinstance(each, Quotes) else read_quotes(each) for each in flat]
+    return quotes_from(flat, "calibrate")
+
+
+def _product(sets: list[Quotes], start: AbstractModel | None) -> str | None:
+    """That of the quotes, or else of the start."""
+    if len(symbols := products_of(sets)) > 1:
+        message = f"The quotes are of {', '.join(symbols)}, but a model describes one product."
+        warnings.warn(message, JaxmemWarning, stacklevel=3)
+        return None
+    return symbols[0] if symbols else start and start.product
 
 
 def _start(start: Any) -> AbstractModel | None:
@@ -109,6 +117,8 @@ def calibrate(
     optimizer: optax.GradientTransformation | None = None,
     compare: bool = True,
     progress: bool | None = None,
+    pin: bool = False,
+    time_zone: str | None = None,
 ) -> Fit:
     """Fit a model to any mix of curves, delivery periods, spot prices and options.
 
@@ -138,6 +148,8 @@ def calibrate(
         optimizer: An optax optimiser to take up to `max_steps` steps before the built-in search.
         compare: If a kernel is fitted, fit the model without it too, for `Fit.without_memory`.
         progress: Whether to show progress; by default only on a terminal or in a notebook.
+        pin: `mark` the fitted model to the last date's quotes. The errors stay those of the fit.
+        time_zone: For `pin`, as in `mark`.
 
     Returns:
         A `Fit`, whose `model` is ready to price on the last date of the quotes.
@@ -154,6 +166,8 @@ def calibrate(
     """
     require_float64()
     sets, model = _quotes(quotes), _start(start)
+    product, model = _product(sets, model), model and model.nameless()
+    settlements = last_settlements(sets) if pin else []
     names, fixed = None if free is None else read_names(free, "free"), _fixed(fix)
     if both := set(names or ()) & set(fixed):
         raise InputError(f"{', '.join(sorted(both))} cannot be both free and fixed. Choose one.")
@@ -171,9 +185,14 @@ def calibrate(
         effort = Effort(starts, max_steps, optimizer, bar)
         one = functools.partial(fit, effort=effort, assumed=assumed, robust=robust, compare=compare)
         result, solution, found, _ = in_stages(data, request, fixed, one)
-    read = _reading_notes(sets)
+    read, model = _reading_notes(sets), dataclasses.replace(result.model, product=product)
+    if pin:
+        if drop_nonpositive:
+            settlements = [each.select(~(each.price + model.offset <= 0)) for each in settlements]
+        model = marked(model, settlements, time_zone)
+        read.insert(0, "The model was then pinned to the last date's quotes, unlike the residuals.")
     sources = tuple(each.source for each in sets if each.source)
-    result = dataclasses.replace(result, sources=sources, notes=(*result.notes, *read))
+    result = dataclasses.replace(result, model=model, sources=sources, notes=(*result.notes, *read))
     for message in (*assumption_warnings(result.estimates, result.assumed), *result.warnings):
         warnings.warn(message, JaxmemWarning, stacklevel=2)
     return Fit(result, solution, found)

@@ -6,7 +6,10 @@ import click
 
 from jaxmem._cli.calibrate import calibrate
 from jaxmem._cli.demo import demo
+from jaxmem._cli.explain import explain
+from jaxmem._cli.pin import pin
 from jaxmem._cli.price import price
+from jaxmem._cli.risk import risk
 from jaxmem._cli.runtime import reporting
 from jaxmem._cli.simulate import simulate
 
@@ -19,7 +22,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[demo, calibrate, price, simulate],
+    commands=[demo, calibrate, pin, price, explain, risk, simulate],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="jaxmem")

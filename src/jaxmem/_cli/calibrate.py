@@ -6,16 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from jaxmem._cli.options import FOLDER, PATH, protect_inputs, split_commas, table_options
+from jaxmem._cli.options import (
+    FOLDER,
+    PATH,
+    QUOTE_READING,
+    TIME_ZONE,
+    protect_inputs,
+    quote_options,
+    split_commas,
+)
 from jaxmem._cli.runtime import INCOMPLETE, start_jax, tell
 
 if TYPE_CHECKING:
     from jaxmem._api.fit import Fit
 
-_READING = (
-    *("product", "date", "kind", "american", "end_exclusive", "duplicates"),
-    *("columns", "sheet", "encoding", "decimal", "day_first"),
-)
 _ANSWERS = {"yes": 1, "true": 1, "no": 0, "false": 0}
 
 
@@ -64,29 +68,9 @@ def _form(context: click.Context, option: click.Parameter, values: tuple[str, ..
 @click.option("--robust", is_flag=True, help="Give outliers less weight.")
 @click.option("--starts", type=click.IntRange(1), help="How many starts to try.")
 @click.option("--max-steps", type=click.IntRange(0), help="The most steps from each start.")
-@click.option(
-    "--product",
-    multiple=True,
-    callback=split_commas,
-    metavar="SYMBOL",
-    help="The product to keep. A known one also sets the expiry rule.",
-)
-@click.option(
-    "--date", metavar="YYYY-MM-DD", help="The one date to keep, or that of undated quotes."
-)
-@click.option(
-    "--kind",
-    type=click.Choice(["curve", "delivery", "options", "spot"]),
-    help="In place of what the columns suggest.",
-)
-@click.option("--american/--european", default=None, help="For options with no style.")
-@click.option(
-    "--end-exclusive/--end-inclusive", default=None, help="Of the end date of a delivery period."
-)
-@click.option(
-    "--duplicates", type=click.Choice(["first", "last"]), help="Which of conflicting rows to keep."
-)
-@table_options
+@click.option("--pin", is_flag=True, help="Then reprice the last date exactly, as `pin` does.")
+@TIME_ZONE
+@quote_options
 def calibrate(quote_files: tuple[Path, ...], output: Path, **options: Any) -> None:
     """Fit a model to quotes, and write a report.
 
@@ -97,7 +81,7 @@ def calibrate(quote_files: tuple[Path, ...], output: Path, **options: Any) -> No
     start_jax()
     from jaxmem._files.quotes.reader import read_quotes
 
-    reading = {name: options.pop(name) for name in _READING}
+    reading = {name: options.pop(name) for name in QUOTE_READING}
     quotes = [read_quotes(path, **reading) for path in quote_files]
 
     from jaxmem._api import calibrate as api

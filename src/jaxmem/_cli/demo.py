@@ -1,7 +1,9 @@
 """`jaxmem demo`."""
 
 import sys
+import warnings
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -13,15 +15,17 @@ from jaxmem._errors import InputError
 _SAMPLE = Path(__file__).parents[1] / "sample"
 _QUOTES = ("simulated_curve.csv", "simulated_options.csv")
 _BOOK = "book.csv"
+_DESK = ("desk/simulated_settlements.csv", "desk/simulated_volatilities.csv", "desk/book.csv")
+_DAYS, _HEDGE = ("2025-01-16", "2025-01-17"), "CLH25,CLM25"
 _RATE = 0.04
 
 
 @click.command()
 @click.option("-o", "--output", type=FOLDER, default="jaxmem-demo", show_default=True)
 def demo(output: Path) -> None:
-    """Calibrate, price and report on a simulated sample."""
+    """Calibrate, price, and walk a desk's day, on a simulated sample."""
     output = output.expanduser()
-    inputs = {name: (_SAMPLE / name).read_bytes() for name in (*_QUOTES, _BOOK)}
+    inputs = {name: (_SAMPLE / name).read_bytes() for name in (*_QUOTES, _BOOK, *_DESK)}
     for name, content in inputs.items():
         if (path := output / name).is_file() and path.read_bytes() != content:
             raise InputError(
@@ -46,11 +50,46 @@ def demo(output: Path) -> None:
     save_table(book, output / "prices.csv")
     shown = ["type", "expiry", "strike", "model_price", "implied_vol", *GREEKS]
     click.echo(f"\n{aligned(book.filter(shown))}\n")
+    _desk_round(fit.model, output)
+    quotes, (old, new) = " ".join(_DESK[:2]), (f"desk/{day}.toml" for day in _DAYS)
     tell(
-        f"Open {output / 'report.html'}. To repeat these steps, or try your own files:\n"
+        f"Open {output / 'report.html'} and {output / 'desk/risk/report.html'}.\n"
+        "To repeat these steps, or try your own files:\n"
         f"  cd {output}\n"
         f"  jaxmem calibrate {' '.join(_QUOTES)} --rate {_RATE} -o .\n"
-        f"  jaxmem price model.toml {_BOOK} --greeks -o prices.csv"
+        f"  jaxmem price model.toml {_BOOK} --greeks -o prices.csv\n"
+        f"  jaxmem pin model.toml {quotes} --date {_DAYS[0]} -o {old}\n"
+        f"  jaxmem pin {old} {quotes} --date {_DAYS[1]} -o {new}\n"
+        f"  jaxmem price {new} {_DESK[2]} -o desk/prices.csv\n"
+        f"  jaxmem explain {old} {new} {_DESK[2]} -o desk/explained.csv\n"
+        f"  jaxmem risk {new} {_DESK[2]} --history {_DESK[0]} --hedge {_HEDGE} -o desk/risk"
     )
     if not fit.converged or any(book[PROBLEM]):
         sys.exit(INCOMPLETE)
+
+
+def _desk_round(model: Any, output: Path) -> None:
+    """Pin the fit to the next two days, and price, explain and report on a book."""
+    import jaxmem as jm
+    from jaxmem._api.explain import CAUSES
+    from jaxmem._cli.tables import aligned, save_table
+
+    tell("Pinning the model to the next two days' settlements and volatilities.")
+    settlements, volatilities, book = (output / name for name in _DESK)
+    models = [model]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\w+\.csv: ", jm.JaxmemWarning)  # how they are read
+        for day in _DAYS:
+            quotes = (jm.read_quotes(path, date=day) for path in (settlements, volatilities))
+            models.append(jm.mark(models[-1], *quotes))
+            jm.save_model(models[-1], output / f"desk/{day}.toml")
+        save_table(jm.price_book(models[-1], book), output / "desk/prices.csv")
+        save_table(
+            explained := jm.explain(models[1], models[2], book), output / "desk/explained.csv"
+        )
+        shown = explained.filter(["trade", "contract", *CAUSES, "total", "pnl"]).round(0)
+        click.echo(f"{aligned(shown)}\n")
+        tell("Measuring the book's risk.")
+        report = jm.risk_report(models[-1], book, history=settlements, hedge=_HEDGE)
+    report.save(output / "desk/risk")
+    click.echo(f"{report.summary()}\n")

@@ -8,7 +8,7 @@ from typing import Any
 import click
 import pandas as pd
 
-from jaxmem._files.tables.csv_output import to_csv
+from jaxmem._files.tables.csv_output import for_spreadsheets, to_csv
 from jaxmem._files.writing import write_file
 
 _TERMINAL_ROWS = 200
@@ -21,8 +21,7 @@ def save_table(frame: pd.DataFrame, path: Path) -> None:
 
         write_file(path, to_xlsx(frame))
     else:
-        text = to_csv(frame)  # Excel takes a file for UTF-8 only if it has a byte-order mark.
-        write_file(path, text if text.isascii() else "\ufeff" + text)
+        write_file(path, for_spreadsheets(frame))
 
 
 def print_table(frame: pd.DataFrame) -> None:

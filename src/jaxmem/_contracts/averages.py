@@ -27,19 +27,43 @@ def _past_condition(schedule: Schedule, realised: Any) -> Condition:
     )
 
 
+def _outlasts(schedule: Schedule, name: str, time: Any) -> Condition:
+    return time >= schedule.last - _ROUNDING, f"{name} must be at or after the last fixing"
+
+
+def _roll_conditions(schedule: Schedule, roll: Any) -> list[Condition]:
+    if roll is None:
+        return []
+    name = "The last expiry in roll"
+    return [time_condition(name, roll.max()), _outlasts(schedule, name, roll.max())]
+
+
+class _Rolling(Contract):
+    """A contract whose field `roll` is one list for the whole book."""
+
+    def __check_init__(self) -> None:
+        if (roll := vars(self)["roll"]) is not None and (roll.ndim != 1 or roll.size == 0):
+            raise InputError("roll must be a flat list of one or more expiries, in years.")
+
+    def _terms(self) -> dict[str, Any]:
+        return {name: x for name, x in super()._terms().items() if name != "roll"}
+
+
 def _strip(schedule: Schedule, realised: Any = None, only: Any = None, roll: Any = None) -> Strip:
     fixings = fixings_of(schedule.times, schedule.weights, realised)
     futures = fixings.times, fixings.maturities(only, roll), fixings.weights
     return Strip(*futures, "underlying_price", fixings.known, fixings.share)
 
 
-class Swap(Contract):
+class Swap(_Rolling):
     """Delivery over a period. Its price is the quote: the weighted average of the futures.
 
     Attributes:
         schedule: The times of delivery and their weights.
         realised: If part of the period has passed, that part's weighted average price, as from
             `schedule.realised(fixings)`. The quote is for the whole period.
+        roll: A list of futures' expiries for the whole book. Each fixing is then of the first that
+            has not expired, and not of the spot.
 
     Example:
         >>> half_gone = jm.Swap(jm.Schedule([-0.1, 0.1]), realised=90.0)
@@ -53,20 +77,29 @@ class Swap(Contract):
     schedule: Schedule
     _: KW_ONLY
     realised: Float[Any, "*#book"] | None = None
+    roll: Float[Any, " futures"] | None = None
 
     def conditions(self, shift: Any) -> list[Condition]:
-        return [*super().conditions(shift), _past_condition(self.schedule, self.realised)]
+        found = [*super().conditions(shift), _past_condition(self.schedule, self.realised)]
+        return found + _roll_conditions(self.schedule, self.roll)
 
     def _plan(self) -> Plan:
         fixings = fixings_of(self.schedule.times, self.schedule.weights, self.realised)
-        return Plan(SwapQuote(fixings.times.shape[-1]), fixings.keys(), {"known": fixings.known})
+        keys = fixings._replace(times=fixings.maturities(None, self.roll)).keys(
+            fixings.times[..., -1:]
+        )
+        return Plan(SwapQuote(fixings.times.shape[-1]), keys, {"known": fixings.known})
 
     def _claim(self, today: Today) -> Claim:
         strip = self._futures()[0].until(np.inf)
-        return Claim(strip.times, lambda paths: Draws(strip.known + strip.share * strip.on(paths)))
+
+        def draws(paths: Any) -> Draws:
+            return Draws(strip.known + strip.share * strip.on(paths))
+
+        return Claim(strip.times, draws, strip)
 
     def _futures(self) -> list[Strip]:
-        return [_strip(self.schedule, self.realised)]
+        return [_strip(self.schedule, self.realised, roll=self.roll)]
 
 
 class SwapOption(CallOrPut):
@@ -105,7 +138,7 @@ class SwapOption(CallOrPut):
         return [_strip(self.schedule)._replace(times=self.expiry[..., None])]
 
 
-class AverageOption(CallOrPut):
+class AverageOption(_Rolling, CallOrPut):
     """A call or put on the weighted average of a schedule's fixings, settled at `expiry`.
 
     Attributes:
@@ -147,20 +180,12 @@ class AverageOption(CallOrPut):
         super().__post_init__()
         if self.roll is not None and self.underlying_expiry is not None:
             raise InputError("Give underlying_expiry for one future or roll for several, not both.")
-        if self.roll is not None and (self.roll.ndim != 1 or self.roll.size == 0):
-            raise InputError("roll must be a flat list of one or more expiries, in years.")
-
-    def _terms(self) -> dict[str, Any]:
-        return {name: x for name, x in super()._terms().items() if name != "roll"}
 
     def conditions(self, shift: Any) -> list[Condition]:
         found = [*super().conditions(shift), _past_condition(self.schedule, self.realised)]
         ends = {"expiry": self.expiry, "underlying_expiry": self.underlying_expiry}
-        if self.roll is not None:
-            ends[name := "The last expiry in roll"] = self.roll.max()
-            found.append(time_condition(name, ends[name]))
-        last, early = self.schedule.last - _ROUNDING, " must be at or after the last fixing"
-        return found + [(x >= last, name + early) for name, x in ends.items() if x is not None]
+        found += [_outlasts(self.schedule, name, x) for name, x in ends.items() if x is not None]
+        return found + _roll_conditions(self.schedule, self.roll)
 
     def _plan(self) -> Plan:
         fixings = fixings_of(self.schedule.times, self.schedule.weights, self.realised)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax
 import numpy as np
 
 from jaxmem._contracts.schedule import LONGEST, Condition, Schedule
@@ -164,6 +165,17 @@ class Contract(eqx.Module):
 def is_built_in(kind: type) -> bool:
     """Whether a class of contract comes with the package."""
     return kind.__module__.startswith("jaxmem.")
+
+
+def rows_of(book: Contract, chosen: Any) -> Contract:
+    """The contracts at an index into the book's shape."""
+
+    def pick(x: Any, own_axes: tuple[int, ...] = ()) -> Any:
+        if isinstance(x, Schedule):
+            return jax.tree.map(lambda column: pick(column, column.shape[-1:]), x)
+        return np.broadcast_to(x, book._shape + own_axes)[chosen]
+
+    return dataclasses.replace(book, **{name: pick(x) for name, x in book._terms().items()})
 
 
 def as_term(value: Any, name: str) -> Any:

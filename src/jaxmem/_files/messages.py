@@ -63,7 +63,7 @@ def warn(message: str, depth: int = 1) -> None:
     warnings.warn(message, JaxmemWarning, stacklevel=depth + 2)
 
 
-def announce(source: str, notes: Iterable[str]) -> None:
+def announce(source: str, notes: Iterable[str], depth: int = 2) -> None:
     """Warn the caller of a public reader about each note."""
     for note in notes:
-        warn(f"{source}: {note}", depth=2)
+        warn(f"{source}: {note}", depth)

@@ -78,3 +78,12 @@ def day_weights(days: Dates, time_zone: str = "UTC", profile: Profile | None = N
     if not (np.isfinite(volumes) & (volumes >= 0)).all():
         raise InputError("The profile's volumes must be finite and at least 0.")
     return volumes
+
+
+def day_shares(
+    start: Dates, end: Dates, days: Dates, time_zone: str, profile: Profile | None = None
+) -> Numbers:
+    """A row for each period, with the share of its volume on each of the `days`."""
+    within = (start[:, None] <= days) & (days <= end[:, None])
+    volumes = within * day_weights(days, time_zone, profile)
+    return volumes / np.maximum(volumes.sum(1, keepdims=True), 1e-300)

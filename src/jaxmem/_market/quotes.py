@@ -18,6 +18,7 @@ DAYS_A_YEAR = 365.0
 DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 DATE_FIELDS = ("date", "expiry", "underlying_expiry", "delivery_start", "delivery_end")
+_NO_COLUMNS = ("product", "source", "notes")
 _FULL_WEIGHT_DAYS = 28  # a shorter period averages out less of the days' own noise
 _ZONE = re.compile(r"([T ]\d[\d:.]*) ?(?:Z|[+-]\d\d(?::?\d\d)?)$")
 
@@ -87,6 +88,7 @@ class _Quotes:
         bid, ask: The market either side of `price`; NaN where there is none.
         label: The contract's name, such as "CLZ22".
         row: The quote's row in its source, counted from 1 as a spreadsheet shows it.
+        product: The symbol of the product, if it is known.
         source: The name of the file.
         notes: The conventions used in reading the file, and the rows set aside.
     """
@@ -96,6 +98,7 @@ class _Quotes:
     ask: Numbers | None = None
     label: NDArray[np.str_] | None = None
     row: NDArray[np.int64] | None = None
+    product: str | None = None
     source: str | None = None
     notes: tuple[str, ...] = ()
 
@@ -111,7 +114,7 @@ class _Quotes:
 
     def _given(self) -> dict[str, Any]:
         names = [each.name for each in sorted(fields(self), key=lambda each: each.kw_only is True)]
-        values = {name: getattr(self, name) for name in names if name not in ("source", "notes")}
+        values = {name: getattr(self, name) for name in names if name not in _NO_COLUMNS}
         return {name: x for name, x in values.items() if x is not None}
 
     def columns(self) -> dict[str, NDArray[Any]]:
@@ -137,7 +140,7 @@ class CurveQuotes(_Quotes):
 
     Each is an array with one entry a quote, and a single value stands for all. The keywords
     `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
-    `read_quotes` also sets each one's `row`, the `source` and the `notes` on how it was read.
+    `read_quotes` also sets each one's `row`, and the `product`, the `source` and `notes`.
     """
 
     date: Dates
@@ -156,7 +159,7 @@ class DeliveryQuotes(_Quotes):
 
     Each is an array with one entry a quote, and a single value stands for all. The keywords
     `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
-    `read_quotes` also sets each one's `row`, the `source` and the `notes` on how it was read.
+    `read_quotes` also sets each one's `row`, and the `product`, the `source` and `notes`.
     """
 
     date: Dates
@@ -180,7 +183,7 @@ class OptionQuotes(_Quotes):
 
     Each is an array with one entry a quote, and a single value stands for all. The keywords
     `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
-    `read_quotes` also sets each one's `row`, the `source` and the `notes` on how it was read.
+    `read_quotes` also sets each one's `row`, and the `product`, the `source` and `notes`.
     """
 
     date: Dates
@@ -204,7 +207,7 @@ class SpotQuotes(_Quotes):
 
     Each is an array with one entry a quote, and a single value stands for all. The keywords
     `weight`, `bid`, `ask` and `label` add optional columns, and `select(mask)` picks quotes.
-    `read_quotes` also sets each one's `row`, the `source` and the `notes` on how it was read.
+    `read_quotes` also sets each one's `row`, and the `product`, the `source` and `notes`.
     """
 
     date: Dates

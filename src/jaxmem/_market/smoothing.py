@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from jaxmem._market.quotes import Numbers
 
@@ -49,6 +50,24 @@ def smooth_curve(averages: Numbers, prices: Numbers) -> Numbers | None:
         step = first + np.append(0, (forces @ later).cumsum()) - logs
         largest = np.abs(step).max()
         if np.abs(misfit).max() < 1e-10 and largest < 1e-6:
-            return np.exp(logs)
+            return np.exp(logs + step)
         logs += step * _LARGEST_STEP / max(largest, _LARGEST_STEP)
     return None
+
+
+def curve_slopes(averages: Numbers, values: Numbers) -> Numbers:
+    """The derivative of each day of a `smooth_curve` in each quote, which is first `reconciled`.
+
+    With x the logs, L the matrix of the squared changes and S each day's share of each average,
+    L x = Sᵀ λ. Differentiating that and the constraints gives one sparse linear system.
+    """
+    count, prices = len(values), averages @ values
+    free = reconciled(averages, prices, np.ones(len(prices)))[1]
+    change = sparse.eye(count - 1, count, 1) - sparse.eye(count - 1, count)
+    bend = change.T @ change
+    shares = sparse.csr_array(averages[free] * values / prices[free, None])
+    hessian = bend - sparse.diags(bend @ np.log(values))
+    system = splu(sparse.csc_array(sparse.bmat([[hessian, shares.T], [shares, None]])))
+    implied = np.linalg.lstsq(averages[free].T, averages.T)[0].T
+    moves = np.linalg.pinv(implied) / prices[free, None]
+    return values[:, None] * system.solve(np.pad(moves, ((count, 0), (0, 0))))[:count]

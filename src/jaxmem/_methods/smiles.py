@@ -20,7 +20,7 @@ from jaxmem._methods.market import Market
 # Set from the errors that benchmarks/heston.py measures.
 _SLIGHT = 1e-3  # a time value, over the deviation of Y, that is too small to scale by
 _POWER = 0.75
-_CELL_ERROR, _CHANGE_ERROR, _DRIFT_ERROR = 0.005, 0.5, 0.3
+_CELL_ERROR, _CHANGE_ERROR, _DRIFT_ERROR = 0.005, 0.5, 0.15
 _LENIENCY = 100  # so much more of the inversion's error is lost beside those
 
 

@@ -17,6 +17,7 @@ from jaxmem._errors import InputError
 from jaxmem._market.quotes import DAYS_A_YEAR, as_dates, years
 from jaxmem._models.dynamics import Dynamics
 from jaxmem._models.evidence import Evidence
+from jaxmem._models.marks import NO_MARKS, Marks
 from jaxmem._models.parameters.coefficients import Steps
 from jaxmem._models.parameters.percentages import warn_of_percentages
 from jaxmem._models.parameters.table import (
@@ -57,6 +58,12 @@ def _as_date(value: Any) -> datetime.date | None:
         ) from None
 
 
+def _as_symbol(value: Any) -> str | None:
+    if value is not None and not (isinstance(value, str) and value.isascii() and value.isalnum()):
+        raise InputError(f'product must be a symbol such as "CL", not {value!r:.80}.')
+    return value and value.upper()
+
+
 class AbstractModel(Table):
     """A model of the spot price, the short rate and the risk premium.
 
@@ -74,6 +81,8 @@ class AbstractModel(Table):
     curve: Curve | None = None
     discount: Curve | None = None
     valuation_date: datetime.date | None = eqx.field(default=None, converter=_as_date, static=True)
+    product: str | None = eqx.field(default=None, converter=_as_symbol, static=True)
+    marks: Marks = eqx.field(default=NO_MARKS, static=True, repr=False)
     weekday: Floats = eqx.field(default=None, converter=_as_weekday, repr=False)
     evidence: Evidence = eqx.field(default=Evidence(), static=True, repr=False)
 
@@ -244,7 +253,11 @@ class AbstractModel(Table):
 
     def unpinned(self) -> Self:
         """The model without the market curves that `jm.pin` gave it."""
-        return replaced(self, curve=None, discount=None)
+        return replaced(self, curve=None, discount=None, marks=NO_MARKS)
+
+    def nameless(self) -> Self:
+        """The model without its `product` and `marks`, which change no price."""
+        return replaced(self, product=None, marks=NO_MARKS)
 
     def weekless(self) -> Self:
         """The model without `season.week`, for a caller that weighs the days itself."""
@@ -261,6 +274,11 @@ class AbstractModel(Table):
             np.asarray(float(self.valuation_date.weekday())) if self.season.week.size else None
         )
         return replaced(self, valuation_date=None, weekday=weekday)
+
+    def dates(self, times: Any) -> np.ndarray:
+        """The days nearest to these times in years, in a model with a valuation date."""
+        days = np.rint(DAYS_A_YEAR * np.asarray(times)).astype("timedelta64[D]")
+        return np.datetime64(self.valuation_date) + days
 
     def years(self, dates: Any) -> np.ndarray:
         """Dates as ACT/365F years from the valuation date. Numbers pass through as years."""

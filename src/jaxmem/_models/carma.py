@@ -80,7 +80,8 @@ class CarmaModel(AbstractModel):
         carma: The dynamics under P, and the state that sets today's price.
         premium: The risk premium.
         rate: A deterministic short rate.
-        season, shift, valuation_date, weekday, curve, discount, evidence: As in `Model`.
+        season, shift, valuation_date, weekday, curve, discount, product, marks, evidence: As in
+            `Model`.
     """
 
     carma: Carma

@@ -62,6 +62,8 @@ class Model(AbstractModel):
             sets it.
         memory_state: What the kernel remembers of the time before today; see `with_history`.
         curve, discount: Market curves that the model reprices; see `pin`.
+        product: The symbol of its commodity, such as "CL". Books then refuse rows of another.
+        marks: The delivery periods and option expiries that `mark` tied it to.
         evidence: What its fit could not tell, which `price` repeats as a warning.
 
     Example:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxmem._models.base import AbstractModel
+from jaxmem._models.marks import NO_MARKS
 from jaxmem._models.parameters.coefficients import RepeatingSteps, Steps
 from jaxmem._models.parameters.table import replaced
 
@@ -57,6 +58,8 @@ def _longer(table: str, steps: Steps) -> Steps:
 def for_programs(model: _Model, *, same_shapes: bool) -> _Model:
     """Undated, with shared knots, and unless it must have the `same_shapes`, padded."""
     model, tables = type(model).undated(model), vars(model)  # binding a method would cost more
+    if tables["product"] or tables["marks"] is not NO_MARKS:
+        model = model.nameless()
     kinds = {type(x) for name in _TABLES if tables.get(name) for x in vars(tables[name]).values()}
     if Steps not in kinds and tables["curve"] is None:
         return model

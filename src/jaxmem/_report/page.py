@@ -1,7 +1,7 @@
 """report.html: one file that needs no network and runs no script."""
 
 import base64
-from importlib import resources
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -39,11 +39,21 @@ def _correlated(result: Result) -> list[tuple[str, str, str]]:
     return [(names[i], names[j], f"{matrix[i, j]:+.3f}") for i, j in pairs[:12]]
 
 
+def rendered(template: str, **values: Any) -> str:
+    """A page. All text is escaped, and the pictures are inside it."""
+    loader = jinja2.PackageLoader("jaxmem._report", "")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["png"] = lambda plot: base64.b64encode(picture(plot)).decode()
+    return environment.get_template(template).render(**values)
+
+
 def report_html(result: Result) -> str:
-    """The report of a fit. All text is escaped, and the pictures are inside the page."""
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = resources.files("jaxmem._report").joinpath("report.html.jinja").read_text("utf-8")
-    return environment.from_string(template).render(
+    """The report of a fit."""
+    return rendered(
+        "report.html.jinja",
+        title=f"Calibration on {result.model.valuation_date}",
         result=result,
         headline=headline(result),
         metrics=metric_rows(dict(result.metrics)),
@@ -56,7 +66,7 @@ def report_html(result: Result) -> str:
         ]
         if chosen
         else [],
-        plots=[(plot, base64.b64encode(picture(plot)).decode()) for plot in plots_of(result)],
+        plots=plots_of(result),
         parameters=parameter_rows(result),
         correlated=_correlated(result),
         set_aside=_set_aside(result),

@@ -7,6 +7,8 @@ from jaxmem._contracts.base import BOOK_WORDS, Contract, is_built_in
 
 PERIOD = ("delivery_start", "delivery_end")
 WORDS = ("type", "style", "underlying_type", "fixing_days", "time_zone", "front_month")
+# What a code adds to a row's terms: its product, its month of delivery, and the column it was in.
+PRODUCT, MONTH, CODED_IN = "_product", "_month_start", "_coded_in"
 
 
 def is_time(name: str) -> bool:

@@ -8,43 +8,85 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxmem._contracts.base import BOOK_WORDS, Contract
+from jaxmem._contracts.base import BOOK_WORDS, Contract, rows_of
 from jaxmem._errors import InputError
 from jaxmem._files import messages
-from jaxmem._files.books.columns import PERIOD, WORDS, columns_of, fields_of, own_columns
+from jaxmem._files.books.columns import (
+    CODED_IN,
+    MONTH,
+    PERIOD,
+    PRODUCT,
+    WORDS,
+    columns_of,
+    fields_of,
+    own_columns,
+)
+from jaxmem._files.books.expired import UNSETTLED, has_expired, settled
 from jaxmem._files.books.periods import Periods, roll
+from jaxmem._files.books.products import other_product, with_views
+from jaxmem._market.products.registry import find_product
 from jaxmem._models.base import AbstractModel
+from jaxmem._pricing.pinning.views import View
 
 _DEFINING = (*PERIOD, "second_expiry")  # An option that ignored these would be another contract.
 
 
 class Group(NamedTuple):
-    """Rows of a book, by position, as one contract of arrays; or why they make none."""
+    """Rows of a book, by position: one contract of arrays, what they paid, or why neither."""
 
     positions: np.ndarray
     contract: Contract | None
     problem: str = ""
+    view: View = View()
+    paid: np.ndarray | None = None
 
 
 def groups(model: AbstractModel, book: pd.DataFrame, periods: Periods) -> Iterator[Group]:
-    """Split a book from `read_book` by kind of contract and by which terms are filled in."""
+    """Split a book's terms by kind of contract and by which of them are filled in."""
     own = own_columns(_column(book, "type", ""), _column(book, "style", ""))
     words = [*WORDS, *(name for name, is_text in own.items() if is_text and name not in WORDS)]
     numbers = [name for name in own if name not in words]
-    terms = _terms(model, book, words, numbers)
+    terms = terms_of(model, book, [*words, PRODUCT, CODED_IN], [*numbers, MONTH])
+    terms = with_views(model, terms, book.index)
     keys = terms[numbers].notna()
     keys[words] = terms[words].replace({"type": {"put": "call"}})
-    keys["dated"], keys["reversed"] = terms["dated"], terms[PERIOD[1]] < terms[PERIOD[0]]
+    keys[alike] = terms[alike := ["dated", PRODUCT, *View._fields]]
+    keys["reversed"] = terms[PERIOD[1]] < terms[PERIOD[0]]
+    terms = terms.set_axis(book.index)
     for found in keys.groupby(list(keys.columns)).indices.values():
         positions = np.asarray(found)
-        rows = terms.iloc[positions].set_axis(book.index[positions])
         try:
-            yield Group(positions, _contract(model, rows, numbers, periods))
+            yield from _parts(model, terms, positions, numbers, periods)
         except InputError as error:
             yield Group(positions, None, str(error).rstrip("."))
 
 
-def _terms(
+def _parts(
+    model: AbstractModel,
+    terms: pd.DataFrame,
+    positions: np.ndarray,
+    numbers: list[str],
+    periods: Periods,
+) -> list[Group]:
+    """Rows that are alike: those that are live, and those that have expired."""
+    first = terms.iloc[positions[0]]
+    if refusal := other_product(model, first[PRODUCT], first["front_month"]):
+        raise InputError(refusal)
+    contract = _contract(model, terms.iloc[positions], numbers, periods)
+    view = View(*(bool(first[name]) for name in View._fields))
+    if not (expired := has_expired(model, contract)).any():
+        return [Group(positions, contract, view=view)]
+    product = find_product(first[PRODUCT])
+    like_spot = not (product and product.delivers)
+    paid = settled(model, rows_of(contract, expired), periods.fixings, like_spot)
+    known, gone = ~np.isnan(paid), positions[expired]
+    parts = [Group(gone[known], None, paid=paid[known]), Group(gone[~known], None, UNSETTLED)]
+    if not expired.all():
+        parts.append(Group(positions[~expired], rows_of(contract, ~expired), view=view))
+    return [part for part in parts if part.positions.size]
+
+
+def terms_of(
     model: AbstractModel, book: pd.DataFrame, words: list[str], numbers: list[str]
 ) -> pd.DataFrame:
     """Return every column that describes contracts, with times in years."""
@@ -102,13 +144,13 @@ def _contract(
             raise InputError(f"{noun} cannot be on a forward: leave underlying_type blank")
     if "schedule" in fields:
         _, end = map(terms.pop, PERIOD)
-        days = str(first["fixing_days"]) or kind._fixing_days
-        terms["schedule"] = periods.schedule(model, rows, days)
-        on_spot = "underlying_expiry" not in terms
+        days = str(first["fixing_days"]) or ("business" if product else kind._fixing_days)
+        terms["schedule"] = periods.schedule(model, rows, days, first[PRODUCT])
         if product:
             terms["roll"] = roll(model, product, end.max())
-        elif on_spot and first["dated"] and "realised" in fields.keys() - terms:
-            terms["realised"] = periods.realised(model, terms["schedule"])
+        if first["dated"] and "realised" in fields.keys() - terms:
+            only = terms.get("underlying_expiry")
+            terms["realised"] = periods.realised(model, terms["schedule"], product, only)
     return kind(**terms)
 
 

@@ -1,20 +1,24 @@
 """Pricing a book, row by row."""
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxmem._contracts.base import Contract, NeedsSimulation
+from jaxmem._errors import InputError
 from jaxmem._files import messages
-from jaxmem._files.books.contracts import groups
+from jaxmem._files.books.contracts import Group, groups
 from jaxmem._files.books.periods import Periods
-from jaxmem._files.books.reader import read_book
+from jaxmem._files.books.positions import positions_of, quantities
+from jaxmem._files.books.reader import Rows, read_rows
 from jaxmem._files.tables.finding import Source
 from jaxmem._fitting.parameters.vector import entry_of
-from jaxmem._market.quotes import SpotQuotes
+from jaxmem._market.quotes import Quotes
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._numerics.programs import each_at_once
+from jaxmem._pricing.pinning.views import Views
 from jaxmem._pricing.price import evaluate
 from jaxmem._pricing.risk import greeks as sensitivities
 from jaxmem._pricing.risk.implied import volatility_of
@@ -22,7 +26,7 @@ from jaxmem._pricing.simulated.valuation import evaluate_monte_carlo
 from jaxmem._pricing.status import Status
 
 GREEKS = ("delta", "gamma", "vega", "theta")
-PROBLEM = "pricing_error"
+PROBLEM, DISCOUNT, EXPIRED = "pricing_error", "discount", "expired"
 
 
 def price_book(
@@ -32,15 +36,15 @@ def price_book(
     greeks: bool = False,
     monte_carlo: int | None = None,
     seed: int = 0,
-    time_zone: str = "UTC",
+    time_zone: str | None = None,
     holidays: Any = (),
-    fixings: SpotQuotes | Source | None = None,
+    fixings: Quotes | Source | Sequence[Quotes | Source] | None = None,
 ) -> pd.DataFrame:
     """Return a book with the price of one unit of each contract.
 
     The new columns are `model_price`, `implied_vol`, `method` and `pricing_error`, and with a
-    `quantity`, `position_value`. A row that cannot be priced is left blank, and `pricing_error`
-    says why.
+    `quantity`, `position_value`. A `trade_price` adds `pnl`, the gain of the whole position. A row
+    that cannot be priced is left blank, and `pricing_error` says why.
 
     Args:
         model: Any model. It needs a `valuation_date` if the book has dates.
@@ -48,9 +52,11 @@ def price_book(
         greeks: Add `delta`, `gamma`, `vega`, `theta` and `d_<parameter>`, as `jm.greeks` does.
         monte_carlo: A number of paths: price by simulation, and add `std_error`.
         seed: That of the simulation.
-        time_zone: Whose hours weigh the days of delivery, in rows that name none.
+        time_zone: Whose hours weigh the days of delivery, in rows that name none. By default
+            those of the model's curve or product, or else UTC.
         holidays: Weekdays on which an average takes no fixing.
-        fixings: A spot history, for periods that have begun and have no `realised` average.
+        fixings: Past spot prices or futures settlements, or a list of both: for periods that have
+            begun and have no `realised` average, and for rows that have expired.
 
     Example:
         >>> import io
@@ -62,51 +68,71 @@ def price_book(
         ['', 'strike is blank or NaN, but a European option needs it']
     """
     require_model(model)
-    parsed = read_book(book, date=model.valuation_date)
-    periods = Periods.of(time_zone, holidays, fixings)
-    results = book_results(model, parsed, periods, greeks, monte_carlo, seed)
-    if isinstance(book, pd.DataFrame):
-        results = results.reindex(range(len(book))).fillna({PROBLEM: "The row is no contract"})
-        return joined(book, results)
-    return joined(parsed, results)
+    rows = read_rows(book, model.valuation_date, product=model.product)
+    periods = Periods.of(time_zone, holidays, fixings, model.product)
+    return with_results(book, rows, book_results(model, rows, periods, greeks, monte_carlo, seed))
+
+
+def with_results(source: Source | Rows, rows: Rows, results: pd.DataFrame) -> pd.DataFrame:
+    """Return the book with the results. A caller's DataFrame keeps its own cells and index."""
+    if not isinstance(source, pd.DataFrame):
+        return joined(rows.shown, results)
+    results = results.reindex(range(len(source))).fillna({PROBLEM: "The row is no contract"})
+    return joined(source, results)
+
+
+def by_row(
+    parts: Iterable[Group], count: int, names: Iterable[str], work: Callable[[Group], dict]
+) -> dict[str, np.ndarray]:
+    """Return these columns, `method` and the problems, from the `work` on each live group."""
+    columns = {name: np.full(count, np.nan) for name in names}
+    columns |= {name: np.full(count, "", object) for name in ("method", PROBLEM)}
+
+    def priced(part: Group) -> tuple[np.ndarray, dict[str, Any]]:
+        if part.paid is not None:
+            risk = {name: 0.0 for name in columns if name in GREEKS or name.startswith("d_")}
+            return part.positions, risk | {"model_price": part.paid, DISCOUNT: 1, "method": EXPIRED}
+        try:
+            return part.positions, {PROBLEM: part.problem} if part.contract is None else work(part)
+        except NeedsSimulation as error:
+            return part.positions, {PROBLEM: str(error).rstrip(".")}
+
+    for positions, found in each_at_once(priced, parts):
+        for name in found.keys() & columns.keys():
+            columns[name][positions] = found[name]
+    return columns
 
 
 def book_results(
     model: AbstractModel,
-    book: pd.DataFrame,
+    rows: Rows,
     periods: Periods,
     greeks: bool,
     monte_carlo: int | None,
     seed: int,
 ) -> pd.DataFrame:
-    """Return the columns that pricing adds to a book from `read_book`."""
+    """Return the columns that pricing adds to a book."""
     model.check()
     names = ["model_price", *["std_error"] * (monte_carlo is not None), "implied_vol", "method"]
-    names += [*(_greek_names(model) if greeks else ()), PROBLEM]
-    columns = {name: np.full(len(book), np.nan) for name in names}
-    columns |= {name: np.full(len(book), "", object) for name in ("method", PROBLEM)}
+    names += [*(_greek_names(model) if greeks else ()), PROBLEM, DISCOUNT]
+    book, views = rows.terms, Views.of(model)
 
-    def priced(part: Any) -> tuple[np.ndarray, dict[str, Any]]:
-        positions, contract, problem = part
-        try:
-            if contract is not None:
-                return positions, _columns(model, contract, greeks, monte_carlo, seed)
-        except NeedsSimulation as error:
-            problem = str(error).rstrip(".")
-        return positions, {PROBLEM: problem}
+    def work(part: Group) -> dict[str, Any]:
+        assert part.contract is not None
+        return _columns(views.model(part.view), part.contract, greeks, monte_carlo, seed)
 
-    for positions, found in each_at_once(priced, groups(model, book, periods)):
-        for name in found.keys() & columns.keys():
-            columns[name][positions] = found[name]
+    columns = by_row(groups(model, book, periods), len(book), names, work)
+    price, discount = columns["model_price"], columns.pop(DISCOUNT)
     results = pd.DataFrame(columns, index=book.index)
     if "quantity" in book:
-        results.insert(1, "position_value", quantities(book) * columns["model_price"])
+        results.insert(1, "position_value", quantities(book) * price)
+    if rows.has_trade_prices():
+        try:
+            gain = positions_of(model, rows, periods).gain(price, discount)
+            results.insert(len(results.columns) - 1, "pnl", gain)
+        except InputError as error:  # The prices do not depend on these columns.
+            messages.warn(f"There is no pnl. {error}")
     return results
-
-
-def quantities(book: pd.DataFrame) -> np.ndarray:
-    """Return the number of units of each row; 1 where none is given."""
-    return book["quantity"].fillna(1.0).to_numpy() if "quantity" in book else np.ones(len(book))
 
 
 def joined(book: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
@@ -151,6 +177,7 @@ def _columns(
     status = np.asarray(valuation.status)
     found: dict[str, Any] = {
         "model_price": valuation.value,
+        DISCOUNT: valuation.discount,
         "method": np.where(status == 0, valuation.method, ""),
     }
     if paths is not None:

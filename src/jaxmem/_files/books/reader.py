@@ -4,19 +4,20 @@ import datetime
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxmem._contracts.base import BOOK_WORDS
 from jaxmem._files import messages
-from jaxmem._files.books.columns import WORDS, is_time, own_columns
+from jaxmem._files.books.codes import with_contracts, with_products
+from jaxmem._files.books.columns import CODED_IN, PRODUCT, WORDS, is_time, own_columns
 from jaxmem._files.books.times import read_times, with_dates_for_names
 from jaxmem._files.quotes.dating import read_day
 from jaxmem._files.tables.cells import clean
 from jaxmem._files.tables.finding import Source, read_table
-from jaxmem._files.tables.headers import BOOK_HEADERS, OPTION_TYPES
+from jaxmem._files.tables.headers import BOOK_HEADERS, DESK_HEADERS, OPTION_TYPES
 from jaxmem._files.tables.raw_rows import Formula
 from jaxmem._files.tables.schema import Schema, normalised
 from jaxmem._files.tables.table import Table, TableOptions
@@ -28,6 +29,7 @@ _HINTS = {
     "underlying_expiry": "underlying(contract|symbol)?|contract(code|month)?|futures?",
     "style": "exercise(type)?",
 }
+_RATES = {"hour": "hour", "h": "hour", "day": "day", "d": "day"}
 _SIDES = {"buy", "sell", "b", "s", "long", "short"}
 _AS_WRITTEN = np.frompyfunc(lambda cell: str(cell) if isinstance(cell, Formula) else cell, 1, 1)
 
@@ -49,11 +51,34 @@ def _schema(own: Iterable[str]) -> Schema:
     new = {name: (re.escape(normalised(name)),) for name in own if name not in BOOK_HEADERS}
     types = _meanings("type") or {}
     return Schema(
-        BOOK_HEADERS | new,
+        BOOK_HEADERS | DESK_HEADERS | new,
         example="type,expiry,strike",
         is_value=lambda cell: clean(cell).lower() in types,
-        on_request=("period", *new),
+        on_request=("period", *DESK_HEADERS, *new),
     )
+
+
+class Rows(NamedTuple):
+    """A book as `read_book` shows it, and the terms of its contracts, with those of its codes."""
+
+    shown: pd.DataFrame
+    terms: pd.DataFrame
+    table: Table
+
+    def sizes(self) -> pd.DataFrame:
+        """Return `lot_size`, `volume_per` and `trade_price`. They are read only when needed."""
+        table, names = replace(self.table, notes=[]), ("lot_size", "volume_per", "trade_price")
+        _schema(()).claim(table, *names)
+        size, price = table.numbers("lot_size"), table.numbers("trade_price")
+        table.refuse("lot_size", size <= 0, "is no size. A short position has a negative quantity.")
+        columns = (size, table.words("volume_per", _RATES), price)
+        messages.announce(table.source, table.notes)
+        return pd.DataFrame(dict(zip(names, columns, strict=True)), self.terms.index)
+
+    def has_trade_prices(self) -> bool:
+        """Return whether a column is headed so."""
+        fields = (_schema(()).field_of(x, self.table.options) for x in self.table.headers)
+        return "trade_price" in fields and "trade_price" not in self.terms
 
 
 def read_book(
@@ -71,7 +96,7 @@ def read_book(
     Args:
         source: The path of a CSV or Excel file, an open file, or a DataFrame. It needs a column
             `type`, and those that its contracts need, such as `expiry` and `strike`. Times are
-            dates, years or contract codes.
+            dates, years or contract codes. A row with none may name its `contract`.
         date: The day from which a code's year counts, as in CLZ4; today by default.
         columns: The header for any field whose own is not recognised, as in {"strike": "K"}.
         sheet, encoding, decimal, day_first: As in `read_quotes`.
@@ -89,35 +114,61 @@ def read_book(
         >>> book.to_dict("records")
         [{'type': 'call', 'expiry': 0.5, 'strike': 80.0}]
     """
+    return read_rows(source, date, TableOptions(columns, sheet, encoding, decimal, day_first)).shown
+
+
+def read_rows(
+    source: Source,
+    date: str | datetime.date | None,
+    options: TableOptions | None = None,
+    product: str | None = None,
+) -> Rows:
+    """Read a book. The `product` is that of contracts whose names have none."""
     schema = _schema(own_columns(BOOK_WORDS["type"], BOOK_WORDS["style"]))
-    table = read_table(source, schema, TableOptions(columns, sheet, encoding, decimal, day_first))
+    table = read_table(source, schema, options or TableOptions())
     schema.assign(table).require("type", "which says what each contract is")
-    types = _parsed(table, "type", True)
-    own = own_columns(types, _parsed(table, "style", True))
+    words = _parsed(table, "type", True), _parsed(table, "style", True)
+    own = own_columns(*words)
     new = [name for name in own if name not in BOOK_HEADERS]
     replace(schema, patterns={name: schema.patterns[name] for name in new}).claim(table, *new)
     if not table.has("delivery_start").any():
         schema.claim(table, "period")
     day = read_day(datetime.date.today() if date is None else date)
-    table = with_dates_for_names(table, day, types)
+    table = with_dates_for_names(with_products(table), day, words[0])
     table.fields.pop("period", None)  # It passes through, as a label for the row.
-    if "delivery_end" not in table and not new:
+    coded = replace(table, fields=dict(table.fields))
+    if "contract" not in own:
+        coded = with_contracts(coded, schema, day, words, product or "")
+    if not ({"expiry", "delivery_end"} & coded.fields.keys() or new):
         table.require("expiry", "which says when each contract matures")
-    names = {column: name for name, column in table.fields.items()}
-    kept = {}
+    passing = DESK_HEADERS.keys() - own
+    is_text = own | {PRODUCT: True, CODED_IN: True}
+    terms = {x: _parsed(coded, x, is_text.get(x, False)) for x in coded.fields if x not in passing}
+    used = coded.fields["contract"] if (terms[CODED_IN] == "contract").any() else None
+    shown = _shown(table, is_text, passing, used)
+    messages.announce(table.source, table.notes, depth=3)
+    return Rows(shown, pd.DataFrame(terms, shown.index), coded)
+
+
+def _shown(table: Table, is_text: dict[str, bool], passing: set, used: int | None) -> pd.DataFrame:
+    """Return the standard columns as values, and the others as they are written."""
+    fields = {name: column for name, column in table.fields.items() if name not in passing}
+    names, kept = {column: name for name, column in fields.items()}, {}
     for column, header in enumerate(table.headers):
+        if names.get(column) in (PRODUCT, CODED_IN):
+            continue
         if column in names:
-            kept[column] = _parsed(table, names[column], own.get(names[column], False))
+            kept[column] = _parsed(table, names[column], is_text.get(names[column], False))
             _note_missing_marks(table, names[column])
         elif clean(header) or any(map(clean, table.cells[:, column])):
             kept[column] = _AS_WRITTEN(table.cells[:, column])
-            names[column] = f"input_{header}" if header in table else header
+            names[column] = f"input_{header}" if header in fields else header
             _note_near_miss(table, clean(header))
-            _note_unused(table, column)
+            if column != used:
+                _note_unused(table, column)
     _note_quoted_underlying(table)
     book = pd.DataFrame(kept, index=pd.Index(table.rows))
     book.columns = [names[column] for column in kept]
-    messages.announce(table.source, table.notes)
     return book
 
 

@@ -26,7 +26,7 @@ def with_dates_for_names(table: Table, day: np.datetime64, types: np.ndarray) ->
     """
     is_option = np.isin(types, ("call", "put"))
     table = _with_periods(table, day, (types == "swap") | ~table.has("expiry"))
-    coded = _named(table, "expiry", day)
+    coded = named_rows(table, "expiry", day)
     if (on_future := coded & is_option & ~table.has("underlying_expiry")).any():
         futures = _expiries(table, "expiry", on_future, day, "underlying")
         table = table.with_field("underlying_expiry", futures, on_future)
@@ -35,7 +35,7 @@ def with_dates_for_names(table: Table, day: np.datetime64, types: np.ndarray) ->
     steps: list[tuple[str, Flags, Role]] = [
         ("expiry", coded & is_option, "option"),
         ("expiry", coded & ~is_option, "future"),
-        *((x, _named(table, x, day), "future") for x in table.fields if x.endswith("_expiry")),
+        *((x, named_rows(table, x, day), "future") for x in table.fields if x.endswith("_expiry")),
     ]
     for name, rows, role in steps:
         if rows.any():
@@ -43,7 +43,8 @@ def with_dates_for_names(table: Table, day: np.datetime64, types: np.ndarray) ->
     return table
 
 
-def _named(table: Table, name: str, day: np.datetime64) -> Flags:
+def named_rows(table: Table, name: str, day: np.datetime64) -> Flags:
+    """Return where a field names one contract or period."""
     rows = is_name(table, name) & ~table.has(name, read_number)
     names = contracts_in(table, name)
     table.refuse(name, rows & (names.unit == "nearby"), "rolls. Name one contract, as in CLZ24.")
@@ -66,7 +67,7 @@ def _with_periods(table: Table, day: np.datetime64, needs_period: Flags) -> Tabl
             "name the period under 'delivery_start'."
         )
     for name in ("period", "delivery_end", "delivery_start"):
-        rows = _named(table, name, day) & (lacks_period & needs_period | (name != "period"))
+        rows = named_rows(table, name, day) & (lacks_period & needs_period | (name != "period"))
         if rows.any():
             start, end = period_from_names(table.select(rows), name, np.full(rows.sum(), day))
             open_ended = rows & (~table.has("delivery_end") | (name == "delivery_end"))

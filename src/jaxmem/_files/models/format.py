@@ -16,7 +16,7 @@ FORMAT = 2
 MODELS: dict[str, type[AbstractModel]] = {"memory": Model, "carma": CarmaModel}
 MEMORY_STATE = "memory_state"
 RATE = "rate.initial"
-_NO_KEYS = ("extras", "weekday", "evidence")
+_NO_KEYS = ("extras", "weekday", "evidence", "marks")
 
 
 def newer_keys(model: AbstractModel) -> list[str]:
@@ -25,6 +25,8 @@ def newer_keys(model: AbstractModel) -> list[str]:
     used = {
         "[factors]": getattr(model, "factors", None) is not None,
         "[variance]": getattr(model, "variance", None) is not None,
+        "product": model.product is not None,
+        "[marks]": bool(model.marks),
         "season.week": model.season.week.size > 0,
         "steps in jumps.p_up": is_timed(getattr(getattr(model, "jumps", None), "p_up", None)),
         "kernel.priced": kernel is not None and kernel.priced is not None,

@@ -28,6 +28,7 @@ from jaxmem._files.text import MEGABYTE, decode, read_bytes
 from jaxmem._files.writing import PathLike
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.catalogue import extra_tables, named_types
+from jaxmem._models.marks import Marks
 from jaxmem._models.model import Model
 from jaxmem._models.parameters.coefficients import Steps
 from jaxmem._models.parameters.table import replaced
@@ -91,15 +92,25 @@ def _model(document: dict[str, Any]) -> AbstractModel:
     memory = document.pop(MEMORY_STATE, None) if cls is Model else None
     if "carma" in document and cls is Model:
         raise InputError('A [carma] table needs the line model = "carma" at the top of the file.')
+    marks = _marks(document.pop("marks", {}))
     known = extra_tables() if cls is Model else {}
     extras = [_build(known[key], document.pop(key), key) for key in [*document] if key in known]
-    model = _build(cls, document, "", also=("format", "model", *known))
+    model = _build(cls, document, "", also=("format", "model", "marks", *known))
+    model = replaced(model, marks=marks) if marks else model
     model = dataclasses.replace(model, extras=extras) if extras else model
     if version == 1 and (newer := newer_keys(model)):
         raise InputError(f"Format 1 has no {newer[0]}. Write `format = 2` at the top of the file.")
     if model.season.week.size and model.valuation_date is None:
         raise InputError("season.week needs to know the days. Add a valuation_date at the top.")
     return model if memory is None else _with_memory(model, memory)
+
+
+def _marks(table: Any) -> Marks:
+    _require_table(table, "marks")
+    keys = [field.name for field in dataclasses.fields(Marks)]
+    for key in table.keys() - keys:
+        raise InputError(f"Unknown key {quoted('marks.' + key)}. {suggestion(key, keys)}")
+    return Marks(**table)
 
 
 def _build(cls: type, table: Any, section: str, also: Iterable[str] = ()) -> Any:
@@ -109,7 +120,7 @@ def _build(cls: type, table: Any, section: str, also: Iterable[str] = ()) -> Any
     prefix = f"{section}." if section else ""
     for key in table:
         if key not in fields:
-            is_top_level = key in ("format", "model", "spot", "valuation_date", "shift")
+            is_top_level = key in ("format", "model", "spot", "valuation_date", "shift", "product")
             hint = suggestion(key, [*fields, *also])
             if section and is_top_level:
                 hint = "Move it above the first [table]."

@@ -65,6 +65,8 @@ def model_text(model: AbstractModel) -> str:
         **_table(model, ""),
     }
     document |= {x.section: _table(x, f"{x.section}.") for x in getattr(model, "extras", ())}
+    if model.marks:
+        document["marks"] = {key: x for key, x in dataclasses.asdict(model.marks).items() if x}
     state = document.pop(MEMORY_STATE, None)
     if state is not None and kernel is not None:
         document[MEMORY_STATE] = {"values": state, "decays": decay_rates(kernel).tolist()}

@@ -10,6 +10,7 @@ import numpy as np
 from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.names import maturities
+from jaxmem._files.names.codes import contracts_in
 from jaxmem._files.quotes.cleaning import Duplicates, tidy
 from jaxmem._files.quotes.dating import dated, read_day
 from jaxmem._files.quotes.layouts import SCHEMA, long_layout
@@ -19,6 +20,7 @@ from jaxmem._files.quotes.selection import choose_product, outrights, with_contr
 from jaxmem._files.tables.finding import Source, read_table
 from jaxmem._files.tables.headers import OPTION_TYPES
 from jaxmem._files.tables.table import Table, TableOptions
+from jaxmem._market.products.registry import find_product, symbol_of
 from jaxmem._market.quotes import CurveQuotes, Dates, DeliveryQuotes, Numbers, Quotes, SpotQuotes
 
 Kind = Literal["curve", "delivery", "options", "spot"]
@@ -95,7 +97,8 @@ def read_quotes(
                 table.note("No column gives an expiry or a contract, so these are spot prices.")
     quotes = tidy(quotes, table, duplicates)
     messages.announce(table.source, table.notes)
-    return replace(quotes, notes=tuple(table.notes))
+    is_named = find_product(symbol) or (symbol and symbol in contracts_in(table, "contract").root)
+    return replace(quotes, product=symbol_of(symbol) if is_named else None, notes=(*table.notes,))
 
 
 def _kind(table: Table) -> Kind:

@@ -10,7 +10,7 @@ from jaxmem._files.names.codes import contracts_in, read_contract
 from jaxmem._files.quotes.layouts import SCHEMA
 from jaxmem._files.tables.cells import MONTHS, Cell, clean, read_date
 from jaxmem._files.tables.table import Table
-from jaxmem._market.products.registry import find_product, product_in_text
+from jaxmem._market.products.registry import find_product, product_in_text, symbol_of
 
 _SETTLEMENTS = ("3", "3.0", "settlement", "settlement_price", "settle")  # 3 is Databento's number.
 
@@ -63,7 +63,7 @@ def choose_product(table: Table, product: str | Sequence[str] | None) -> tuple[T
     """Return the rows of the product asked for, or of the only one, and its best known name."""
     asked = [] if product is None else [product] if isinstance(product, str) else list(product)
     wanted = [name.strip().upper() for name in asked]
-    if len(set(map(_symbol, wanted))) > 1 and any(map(find_product, wanted)):
+    if len(set(map(symbol_of, wanted))) > 1 and any(map(find_product, wanted)):
         raise InputError(
             f"{listed(wanted)} are different commodities, and a model describes one. "
             f"Choose it with {option('product', wanted[0])}."
@@ -71,7 +71,7 @@ def choose_product(table: Table, product: str | Sequence[str] | None) -> tuple[T
     named, roots = table.each("product", _product_name, ""), contracts_in(table, "contract").root
     codes = np.where(named == "", roots, named)
     found = sorted(set(codes.tolist()) - {""})
-    if not wanted and len(set(map(_symbol, found))) > 1:
+    if not wanted and len(set(map(symbol_of, found))) > 1:
         example = "CL" if "CL" in found else found[0]
         raise InputError(
             f"{table.source} holds {len(found)} products: {listed(found, 20)}. "
@@ -86,14 +86,11 @@ def choose_product(table: Table, product: str | Sequence[str] | None) -> tuple[T
     return table, next(filter(find_product, names), names[0]) if names else _in_captions(table)
 
 
-def _symbol(name: str) -> str:
-    product = find_product(name)
-    return product.symbol if product else name
-
-
 def _codes_of(table: Table, name: str, found: list[str]) -> list[str]:
     """The file's own code if it has it, as it may list one product under several; else any."""
-    codes = [name] if name in found else [code for code in found if _symbol(code) == _symbol(name)]
+    codes = (
+        [name] if name in found else [code for code in found if symbol_of(code) == symbol_of(name)]
+    )
     if not codes:
         raise InputError(f"{table.source} has no product {name!r}. It holds {listed(found, 20)}.")
     return codes

@@ -21,6 +21,12 @@ def to_csv(frame: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
+def for_spreadsheets(frame: pd.DataFrame) -> str:
+    """Return `to_csv` for a file. Excel takes one for UTF-8 only if it has a byte-order mark."""
+    text = to_csv(frame)
+    return text if text.isascii() else "\ufeff" + text
+
+
 def _as_text(cell: object) -> object:
     if isinstance(cell, str) and _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell):
         return "'" + cell

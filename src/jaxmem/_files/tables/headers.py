@@ -65,3 +65,11 @@ QUOTE_HEADERS = _CONTRACT_TERMS | {
     "delivery_day": ("(delivery|forward|flow|gas)(date|day)",),
     "statistic": ("stat(istic)?type",),
 }
+
+# These pass through too. They are read where a row has no dates, or for its volume and its gain.
+DESK_HEADERS = {
+    "contract": ("contract", "contract(code|month|name)"),
+    "lot_size": ("(lot|contract)size",),
+    "volume_per": ("volumeper",),
+    "trade_price": ("traded?price",),
+}

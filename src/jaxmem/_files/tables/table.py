@@ -113,7 +113,9 @@ class Table:
 
     def header_list(self) -> str:
         """Return the headers, for a message."""
-        return messages.listed((quoted(header) for header in self.headers if header != ""), 25)
+        return messages.listed(
+            (quoted(header) for header in self.headers if clean(header)[:1] not in "_"), 25
+        )
 
     def note(self, text: str) -> None:
         """Record something that the user should know, once."""

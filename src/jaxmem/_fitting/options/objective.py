@@ -41,6 +41,7 @@ from jaxmem._fitting.options.term import Term, term_structure
 from jaxmem._fitting.parameters.vector import Layout
 from jaxmem._fitting.quotes.rows import rows_of, set_aside, stacked
 from jaxmem._fitting.uncertainty.identification import kernel_outside_prices
+from jaxmem._market.products.registry import find_product
 from jaxmem._market.quotes import CurveQuotes, OptionQuotes, weights_of, years
 from jaxmem._methods.method import Method
 from jaxmem._models.base import AbstractModel
@@ -51,7 +52,7 @@ from jaxmem._models.tables.curve import Curve
 from jaxmem._numerics.arrays import array_module
 from jaxmem._pricing.batches.grouping import Tile, arrange
 from jaxmem._pricing.batches.solving import Job, prices, sweep
-from jaxmem._pricing.pinning.curves import pin
+from jaxmem._pricing.pinning.curves import pin, undiscounted
 from jaxmem._pricing.price import evaluate, price
 from jaxmem._pricing.risk.implied import implied_volatility
 
@@ -144,6 +145,7 @@ class OptionObjective(Objective):
     correction: Any  # the engine's residuals less the quick ones
     pins: Host
     source: Host
+    margined: bool = eqx.field(static=True, default=False)
     resolution: Resolution = eqx.field(static=True, default=_GRIDS[0])
 
     @property
@@ -169,6 +171,7 @@ class OptionObjective(Objective):
     def _model_prices(self, model: AbstractModel) -> tuple[Array, Array, Array, Array]:
         """Each quote's value, forward and discount factor, and whether all are finite."""
         found, usable = jnp.zeros((3, self.quoted.size)), jnp.ones((), bool)
+        model = undiscounted(model) if self.margined else model
         for book in self.books:
             terms = book.terms | {"underlying_price": self.futures[book.quote_at]}
             tile = Tile(book.keys, terms, book.active)
@@ -231,8 +234,10 @@ class OptionObjective(Objective):
         quotes, model = source.quotes, self.ready(model, nuisance)
         model = replaced(model, evidence=Evidence())
         value, forward, discount = found = np.empty((3, len(quotes)))
+        pricing = undiscounted(model) if self.margined else model
+        early = _has_interest(model) and not self.margined
         for chosen in _styles(quotes):
-            each = evaluate(model, _contract(quotes.select(chosen), _has_interest(model)))
+            each = evaluate(pricing, _contract(quotes.select(chosen), early))
             found[:, chosen] = np.stack([each.value, each.forward, each.discount])
         seen, shift = dataclasses.replace(quotes, underlying_price=forward), float(model.offset)
         floored = _floored(value, forward + shift, quotes.strike + shift, quotes.is_call, discount)
@@ -327,7 +332,9 @@ def option_objective(
     quotes: OptionQuotes, curves: Sequence[CurveQuotes], request: Request, robust: bool
 ) -> OptionObjective:
     """The objective for options of one date. The model will be pinned to the `curves` too."""
-    shift, discount = request.shift or 0.0, _discounts(quotes, request)
+    margined = bool((product := find_product(quotes.product)) and product.margined)
+    shift = request.shift or 0.0
+    discount = np.ones(len(quotes)) if margined else _discounts(quotes, request)
     quotes = with_premiums(quotes, discount, shift)
     volatility, reasons = screen(quotes, discount, shift)
     kept = reasons == ""
@@ -352,7 +359,7 @@ def option_objective(
         surface = None
     priced = np.isnan(quoted := quoted_volatility(quotes))
     objective = OptionObjective(
-        books=tuple(_book(quotes, chosen, early) for chosen in _styles(quotes)),
+        books=tuple(_book(quotes, chosen, early and not margined) for chosen in _styles(quotes)),
         quoted=padded(np.where(priced, quotes.price, quoted)),
         by_volatility=padded(~priced),
         futures=padded(quotes.underlying_price),
@@ -366,6 +373,7 @@ def option_objective(
         correction=padded(np.zeros(len(quotes))),
         pins=Host(Curve(years(futures.date, futures.expiry), futures.price)),
         source=Host(Source(quotes, futures, term, aside, warnings, volatility[kept], surface)),
+        margined=margined,
     )
     if objective.has_own_levels(request):
         return dataclasses.replace(objective, enough=np.asarray(_ENOUGH))

@@ -99,7 +99,7 @@ def _joined(sets: Sequence[OptionQuotes]) -> OptionQuotes:
     columns.pop("row", None)
     if "weight" in columns:
         columns["weight"] = np.nan_to_num(columns["weight"], nan=1.0)
-    return OptionQuotes(**columns)
+    return OptionQuotes(**columns, product=next((x.product for x in sets if x.product), None))
 
 
 def _as_futures(spot: SpotQuotes) -> CurveQuotes:

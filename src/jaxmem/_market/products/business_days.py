@@ -18,6 +18,10 @@ class BusinessDays:
     closed: tuple[date, ...] = ()
     open: tuple[date, ...] = ()
 
+    def holidays(self) -> Dates:
+        """Return the weekdays that do not count."""
+        return _numpy_calendar(self).holidays
+
     def before(self, days: Dates, count: int) -> Dates:
         """Return the `count`-th business day before each day, or with 0 the last one up to it."""
         roll = "forward" if count else "backward"

@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from functools import cache
 from importlib.resources import files
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from jaxmem._errors import InputError
 from jaxmem._market.products.business_days import BusinessDays, library_holidays
@@ -90,6 +91,18 @@ def _flag(value: Any, key: str) -> bool:
     return _require(isinstance(value, bool), value, key, "true or false")
 
 
+def _size(value: Any, key: str) -> float:
+    is_size = type(value) in (int, float) and 0 < value < 1e15
+    return float(_require(is_size, value, key, "a number above 0"))
+
+
+def _zone(value: Any, key: str) -> str:
+    try:
+        return ZoneInfo(value).key
+    except (KeyError, ValueError, TypeError, OSError):
+        return _require(False, value, key, "an IANA name such as 'Europe/Berlin'")
+
+
 def _date(value: Any, key: str) -> date:
     try:
         return date.fromisoformat(str(value).removesuffix(" 00:00:00"))
@@ -162,5 +175,9 @@ _PRODUCT_KEYS: dict[str, Reader] = {
     "cycle": _text(f"(?=.){'?'.join(MONTH_CODES)}?", "month codes in order, such as 'HKNUZ'"),
     **dict.fromkeys(("futures", "options"), _rules),
     **dict.fromkeys(("expiries", "option_expiries"), _dates_by_month),
-    **dict.fromkeys(("american", "eighths"), _flag),
+    **dict.fromkeys(("american", "margined", "eighths", "delivers"), _flag),
+    **dict.fromkeys(("currency", "unit"), _text(r".*\S.*", "text")),
+    "lot_size": _size,
+    "volume_per": _one_of("hour", "day"),
+    "time_zone": _zone,
 }

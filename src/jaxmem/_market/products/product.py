@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from jaxmem._errors import InputError
 from jaxmem._market.products.business_days import BusinessDays
 from jaxmem._market.products.rules import Rule
-from jaxmem._market.quotes import MONTH, Dates
+from jaxmem._market.quotes import DAY, MONTH, Dates
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 
@@ -28,7 +28,14 @@ class Product:
     calendar: BusinessDays = BusinessDays()
     cycle: str = MONTH_CODES
     american: bool = False
+    margined: bool = False
     eighths: bool = False
+    currency: str = ""
+    unit: str = ""
+    lot_size: float | None = None
+    volume_per: str = ""
+    delivers: bool = False
+    time_zone: str = ""
     codes: tuple[str, ...] = ()
     names: tuple[str, ...] = ()
     generic_names: tuple[str, ...] = ()
@@ -71,6 +78,26 @@ class Product:
             found[dated] = expiries[np.searchsorted(expiries, days) + ranks - 1]
         return found
 
+    def listed(self, first: ArrayLike, last: ArrayLike) -> tuple[Dates, Dates]:
+        """Return the months of the cycle's futures that end from one day to another, and when."""
+        shifts, low, high = [rule.month for rule in self.futures], *map(_as_months, (first, last))
+        months = np.arange(low - (max(shifts) + 1) * MONTH, high + (3 - min(shifts)) * MONTH)
+        months = months[np.isin(months.astype(int) % 12, self._listed())]
+        expiry = self.expiry(months)
+        within = (np.asarray(first) <= expiry) & (expiry <= np.asarray(last))
+        return months[within], expiry[within]
+
+    def month_ending(self, expiry: Dates) -> Dates:
+        """Return the month of the future that ends within five days of each day, or NaT."""
+        months, ends = self.listed(expiry.min() - 400, expiry.max() + 400)
+        gaps = np.abs((ends - expiry[:, None]).astype(int))
+        return np.where(gaps.min(1) <= 5, months[gaps.argmin(1)], np.datetime64("NaT", "M"))
+
+    def code(self, month: np.datetime64) -> str:
+        """Return a future's code, such as CLZ24."""
+        year, number = divmod(int(_as_months(month).astype(int)), 12)
+        return f"{self.symbol}{MONTH_CODES[number]}{(year + 70) % 100:02d}"
+
     def describe(self, option: bool = False) -> str:
         """Complete the sentence "Expiries were set from the contract names by ..."."""
         if not self.symbol and not option:
@@ -97,3 +124,9 @@ class Product:
 
 def _as_months(month: ArrayLike) -> Dates:
     return np.asarray(month, "datetime64[D]").astype("datetime64[M]")
+
+
+def month_days(month: ArrayLike) -> tuple[Dates, Dates]:
+    """Return the first and the last day of each month."""
+    month = _as_months(month)
+    return month.astype("datetime64[D]"), ((month + MONTH) - DAY).astype("datetime64[D]")

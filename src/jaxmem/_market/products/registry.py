@@ -32,10 +32,18 @@ def known_products() -> list[Product]:
     return list(_products.values())
 
 
-def find_product(name: str) -> Product | None:
+def find_product(name: str | None) -> Product | None:
     """Return the product with this symbol, code or name, in any letter case."""
+    if not name:
+        return None
     wanted = _words(name)
     return next((p for p in reversed(known_products()) if wanted in _labels(p)), None)
+
+
+def symbol_of(name: str) -> str:
+    """Return the symbol of the product with this code or name; the name itself if none has."""
+    product = find_product(name)
+    return product.symbol if product else name
 
 
 def product_in_text(text: str) -> Product | None:
@@ -80,6 +88,9 @@ def add_products(source: str | os.PathLike[str] | Mapping[str, Any]) -> None:
             - `name`, `codes`, `names`, `generic_names`, `unless`: how files name the product.
               A code or a name that an earlier product has passes to the new one.
             - `american`, `eighths`: whether options are American, and prices in eighths.
+            - `margined`: whether premiums are margined like futures, and so not discounted.
+            - `currency`, `unit`, `lot_size`, `volume_per`: what a price and a lot are.
+            - `delivers`, `time_zone`: whether a future delivers over its month, and whose hours.
 
     Raises:
         InputError: If the file cannot be read or an entry is invalid. Nothing is then added.

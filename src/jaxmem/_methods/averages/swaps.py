@@ -13,7 +13,10 @@ from jaxmem._methods.method import Method, Priced
 
 
 class SwapQuote(Method):
-    """known + share × Σ wᵢ F(0, tᵢ), over the fixings still to come, which are the keys."""
+    """known + share × Σ wᵢ F(0, tᵢ), over the fixings still to come.
+
+    The keys are those fixings, with each one's future's maturity as its time, and the payment.
+    """
 
     name: ClassVar[str] = "riccati"
     widths: ClassVar[tuple[int, ...]] = (16,)
@@ -24,14 +27,15 @@ class SwapQuote(Method):
         return keys[:, 2 : 2 + self.size].max()
 
     def row(self, market: Market, keys: Array, terms: dict[str, Array]) -> Priced:
-        fixings = Fixings.from_keys(keys, self.size)[0]
+        fixings, (payment,) = Fixings.from_keys(keys, self.size)
 
         def block(index: Array, weights: Array) -> Array:
-            future, bond, _ = jax.vmap(market.log_prices)(fixings.times[index] - market.elapsed)
-            last = (index == fixings.count - 1) & (weights > 0)
-            errors = jnp.where(weights > 0, future.error, 0)
-            parts = (weights * jnp.exp(future.value), weights * errors, last * bond.value)
-            return jnp.stack([*parts, ~future.finite]).sum(1)
+            times = jnp.append(fixings.times[index], payment) - market.elapsed
+            future, bond, _ = jax.vmap(market.log_prices)(times)
+            logs, errors, finite = (each[:-1] for each in future)
+            errors = jnp.where(weights > 0, errors, 0)
+            parts = (weights * jnp.exp(logs), weights * errors, weights * bond.value[-1])
+            return jnp.stack([*parts, ~finite]).sum(1)
 
         mean, error, log_bond, infinite = sum_of_blocks(fixings, block)
         balance = mean - market.shift + market.bump

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from jaxmem._errors import InputError, JaxmemWarning
-from jaxmem._market.calendars import Profile, day_weights, period_days
+from jaxmem._market.calendars import Profile, day_shares, period_days
 from jaxmem._market.quotes import DeliveryQuotes, Flags, Numbers, years
 from jaxmem._market.smoothing import reconciled, smooth_curve
 from jaxmem._models.base import AbstractModel
@@ -78,11 +78,9 @@ def pin_delivery(
         raise InputError("Each quote needs a finite price, and a finite weight of at least 0.")
     period_days(live.delivery_start, live.delivery_end)
     days = period_days(live.delivery_start.min(), live.delivery_end.max())[0]
-    within = (live.delivery_start[:, None] <= days) & (days <= live.delivery_end[:, None])
-    averages = within * day_weights(days, time_zone, profile)
+    averages = day_shares(live.delivery_start, live.delivery_end, days, time_zone, profile)
     if (empty := averages.sum(1) == 0).any():
         raise InputError(f"The profile delivers nothing in {_name(live, empty.argmax())}.")
-    averages /= averages.sum(1, keepdims=True)
     prices, free = reconciled(averages, live.price, weights[used])
     shift = float(model.offset)
     times = years(quotes.date[0], days)

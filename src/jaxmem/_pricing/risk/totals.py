@@ -15,6 +15,7 @@ from jaxmem._pricing.risk.greeks import Greeks, main_greeks
 from jaxmem._pricing.risk.months import deltas_by_time, months_of
 
 Position = tuple[Contract, Any]  # and the quantity, which broadcasts to the contract's shape
+_Held = tuple[AbstractModel, Contract, Any, Greeks]
 
 
 class BookRisk(NamedTuple):
@@ -53,18 +54,18 @@ def book_risk(model: AbstractModel, positions: Iterable[Position]) -> BookRisk:
         {3: 5.3, 12: -5.6}
     """
     pairs = checked_positions(model, positions)
-    return summed(model, [(c, q, main_greeks(model, c, strict=True)) for c, q in pairs])
+    return summed(model, [(model, c, q, main_greeks(model, c, strict=True)) for c, q in pairs])
 
 
-def summed(model: AbstractModel, parts: Sequence[tuple[Contract, Any, Greeks]]) -> BookRisk:
-    """The risk of contracts with these quantities and Greeks. Each must have a price."""
+def summed(model: AbstractModel, parts: Sequence[_Held]) -> BookRisk:
+    """The risk of contracts with these models, quantities and Greeks. Each has a price."""
 
-    def one(part: tuple[Contract, Any, Greeks]) -> tuple[Numbers, Numbers]:
-        contract, quantity, found = part
+    def one(part: _Held) -> tuple[Numbers, Numbers]:
+        own, contract, quantity, found = part
         fields = np.stack([found.price, found.delta, found.gamma, found.vega, found.theta], -1)
         units = quantities_for(quantity, fields.shape[:-1])
         totals = (units[..., None] * fields).reshape(-1, 5).sum(0)
-        return totals, deltas_by_time(model, contract, units, fields[..., 1])
+        return totals, deltas_by_time(own, contract, units, fields[..., 1])
 
     totals, pairs = zip((np.zeros(5), np.zeros((2, 0))), *each_at_once(one, parts), strict=True)
     times, deltas = np.hstack(pairs)

@@ -1,6 +1,5 @@
 """The second engine: any contract by Monte Carlo, with a standard error."""
 
-import dataclasses
 import functools
 from collections import defaultdict
 from typing import Any
@@ -10,8 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmem._contracts.base import Contract, require_contract, valid_terms
-from jaxmem._contracts.schedule import Schedule
+from jaxmem._contracts.base import Contract, require_contract, rows_of, valid_terms
 from jaxmem._contracts.vanilla import Bond, Future
 from jaxmem._errors import InputError, PricingError
 from jaxmem._methods.claims import Claim, Today, products
@@ -77,7 +75,7 @@ def _simulated(model: AbstractModel, settings: tuple, contract: Contract) -> Val
     status = np.where(valid, Status.OK, Status.INVALID_CONTRACT).astype(np.int8)
     groups: dict[Any, dict[int, Claim]] = defaultdict(dict)
     for place in np.flatnonzero(valid).tolist():
-        claim = _entry(contract, valid.shape, place)._claim(today)
+        claim = rows_of(contract, np.unravel_index(place, valid.shape))._claim(today)
         groups[claim.key][place] = claim
     results, method = np.full((valid.size, 4), np.nan), Claim.name
     for group in groups.values():
@@ -102,17 +100,6 @@ def _today(model: AbstractModel) -> Today:
         bond=functools.cache(lambda time: float(evaluate(model, Bond(time)).value)),
         evaluate=functools.partial(evaluate, model),
     )
-
-
-def _entry(book: Contract, shape: tuple[int, ...], place: int) -> Contract:
-    """One contract of a book."""
-
-    def pick(x: Any, own_axes: tuple[int, ...] = ()) -> Any:
-        if isinstance(x, Schedule):
-            return jax.tree.map(lambda column: pick(column, column.shape[-1:]), x)
-        return np.broadcast_to(x, shape + own_axes)[np.unravel_index(place, shape)]
-
-    return dataclasses.replace(book, **{name: pick(x) for name, x in book._terms().items()})
 
 
 def _estimates(

@@ -1,0 +1,1 @@
+"""The public verb `risk_report`, and its result."""

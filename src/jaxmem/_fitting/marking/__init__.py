@@ -1,0 +1,1 @@
+"""Tying a model to one day's settlements and volatilities, without a fit."""
