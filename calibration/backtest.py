@@ -37,7 +37,7 @@ def _log_likelihood(counts: Any, chance: float | None = None) -> float:
 
 
 def p_values(breaches: np.ndarray) -> tuple[float, float]:
-    """Of the likelihood ratios for their number (Kupiec) and their independence (Christoffersen)."""
+    """By likelihood ratios: of their number (Kupiec), and their independence (Christoffersen)."""
     counts = np.bincount(breaches, minlength=2)
     number = _log_likelihood(counts) - _log_likelihood(counts, 1 - CONFIDENCE)
     pairs = np.bincount(2 * breaches[:-1] + breaches[1:], minlength=4).reshape(2, 2)

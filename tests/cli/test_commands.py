@@ -100,6 +100,10 @@ def test_the_demo_recovers_the_simulated_market_and_prices_its_book(jaxmem):
     assert "simulated_curve.csv" in Path("jaxmem-demo/report.html").read_text("utf-8")
     prices = pd.read_csv("jaxmem-demo/prices.csv")
     assert np.isfinite(prices[["model_price", "delta", "gamma", "vega", "theta"]]).all(axis=None)
+    totals = pd.read_csv("jaxmem-demo/desk/risk/totals.csv", index_col=0)["total"]
+    assert totals["pnl"] == pytest.approx(
+        pd.read_csv("jaxmem-demo/desk/explained.csv")["pnl"].sum()
+    )
     jaxmem("price", "jaxmem-demo/model.toml", "jaxmem-demo/book.csv", "-o", "again.csv")
     np.testing.assert_allclose(
         pd.read_csv("again.csv")["model_price"], prices["model_price"], 1e-12

@@ -38,7 +38,7 @@ def day(jaxmem):  # noqa: F811
     smiles(OIL, OIL_VOLATILITY).to_csv("options.csv", index=False)
     rows = [future("CLZ24", 5, trade="a"), call("CLG25", 75, -9, trade="b")]
     rows += [future("NGZ24", trade=TEXTS[0]), future("CLV24", trade=TEXTS[1])]
-    book(*rows, **{"<b>desk</b>": "@x"}, lot_size=1000, trade_price=70).to_csv(
+    book(*rows, lot_size=1000, trade_price=70, **{"<b>desk</b>": "@x"}).to_csv(
         "book.csv", index=False
     )
     curve({"CLV24": 71.92}, "2024-09-20").to_csv("final.csv", index=False)

@@ -50,7 +50,7 @@ def groups(model: AbstractModel, book: pd.DataFrame, periods: Periods) -> Iterat
     terms = with_views(model, terms, book.index)
     keys = terms[numbers].notna()
     keys[words] = terms[words].replace({"type": {"put": "call"}})
-    keys[alike] = terms[alike := ["dated", PRODUCT, *View._fields]]
+    keys[alike] = terms[alike := ["dated", PRODUCT, CODED_IN, *View._fields]]
     keys["reversed"] = terms[PERIOD[1]] < terms[PERIOD[0]]
     terms = terms.set_axis(book.index)
     for found in keys.groupby(list(keys.columns)).indices.values():

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxmem._contracts.schedule import Schedule
 from jaxmem._errors import InputError
 from jaxmem._files import messages
+from jaxmem._files.books.columns import CODED_IN
 from jaxmem._files.books.fixings import PastPrices
 from jaxmem._market.calendars import hours
 from jaxmem._market.products.registry import FALLBACK, find_product
@@ -51,7 +52,12 @@ class Periods:
         if days == "calendar":
             zone = self.zone(model, rows["time_zone"].iloc[0], symbol)
             return Schedule.delivery(*period, time_zone=zone or "UTC")
-        closed = (find_product(rows["front_month"].iloc[0]) or FALLBACK).calendar.holidays()
+        first = rows.iloc[0]
+        # Books rely on a dated option, in a model with no product, skipping only given holidays.
+        follows = model.product or first[CODED_IN] or first["style"] != "asian"
+        closed = (
+            find_product(first["front_month"] if follows else "") or FALLBACK
+        ).calendar.holidays()
         return Schedule.business_days(*period, holidays=np.append(self.holidays, closed))
 
     def realised(
