@@ -2,12 +2,16 @@ from ._api.calibrate import calibrate as calibrate
 from ._api.explain import explain as explain
 from ._api.fit import Fit as Fit
 from ._api.mark import mark as mark
+from ._api.plan import PlanReport as PlanReport
+from ._api.plan import plan as plan
 from ._api.risk.report import RiskReport as RiskReport
 from ._api.risk.verb import risk_report as risk_report
 from ._contracts.averages import AverageOption as AverageOption
 from ._contracts.averages import Swap as Swap
 from ._contracts.averages import SwapOption as SwapOption
 from ._contracts.base import Contract as Contract
+from ._contracts.flexible import Storage as Storage
+from ._contracts.flexible import Swing as Swing
 from ._contracts.on_futures import AmericanOption as AmericanOption
 from ._contracts.on_futures import SpreadOption as SpreadOption
 from ._contracts.schedule import Schedule as Schedule

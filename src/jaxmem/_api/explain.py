@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxmem._api.books import PRICE, rows_from, values_of
 from jaxmem._api.inputs import ModelSource, model_from
+from jaxmem._contracts.flexible import Flexible
 from jaxmem._contracts.vanilla import Future
 from jaxmem._errors import InputError
 from jaxmem._files import messages
@@ -137,6 +138,12 @@ def explain(
         return list(groups(new, rows.terms, dataclasses.replace(periods, fixings=past)))
 
     waited, now = on_the_new_date(held=True), on_the_new_date(held=False)
+    flexible = [x.contract for x in now if isinstance(x.contract, Flexible)]
+    if elapsed and any((each.schedule.first < 0).any() for each in flexible):
+        messages.warn(
+            "A swing or a storage that has begun has the book's `taken` or `inventory` on both "
+            "days, so `time` holds the days of decision lost, and not the cash that they paid."
+        )
     models = [views[0], *_steps(*views, [*waited, *now], elapsed), views[1]]
     books = [list(groups(old, rows.terms, periods)), waited, *[now] * len(CAUSES)]
     found = [values_of(*pair, len(rows.terms)) for pair in zip(models, books, strict=True)]

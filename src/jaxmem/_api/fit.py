@@ -135,9 +135,9 @@ class Fit:
 
     def plot(self) -> "Figure":
         """Market against model, and the other plots of the report, as one matplotlib figure."""
-        from jaxmem._report.figures import overview
+        from jaxmem._report.figures import overview, plots_of
 
-        return overview(self._result)
+        return overview(plots_of(self._result))
 
     def save(self, folder: PathLike) -> Path:
         """Write model.toml, fit.json, residuals.csv and report.html into a folder, and return it.

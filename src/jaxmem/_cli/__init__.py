@@ -8,6 +8,7 @@ from jaxmem._cli.calibrate import calibrate
 from jaxmem._cli.demo import demo
 from jaxmem._cli.explain import explain
 from jaxmem._cli.pin import pin
+from jaxmem._cli.plan import plan
 from jaxmem._cli.price import price
 from jaxmem._cli.risk import risk
 from jaxmem._cli.runtime import reporting
@@ -22,7 +23,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[demo, calibrate, pin, price, explain, risk, simulate],
+    commands=[demo, calibrate, pin, price, explain, risk, plan, simulate],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="jaxmem")

@@ -58,6 +58,7 @@ class Contract(eqx.Module):
     book_style: ClassVar[str | tuple[str, ...]] = ()
     _noun: ClassVar[str] = ""  # for messages, if not "a" and the name of the class
     _fixing_days: ClassVar[str] = "calendar"  # of a period in a book, unless the row says
+    _is_flexible: ClassVar[bool] = False  # whether it takes a decision each day
     _has_volatility: ClassVar[bool] = False  # whether it is an option on one price
 
     def legs(self) -> Sequence[tuple[Any, "Contract"]]:
@@ -156,7 +157,7 @@ class Contract(eqx.Module):
         for column, known in BOOK_WORDS.items():
             words = vars(cls).get(f"book_{column}", ())
             for word in map(str.lower, [words] if isinstance(words, str) else words):
-                built_in = [kind for kind in known.get(word, ()) if is_built_in(kind)]
+                built_in = [kind for kind in known.get(word, ()) if is_reserved(kind)]
                 if built_in and not is_built_in(cls):
                     raise InputError(f"The book_{column} {word!r} is built in. Choose another.")
                 known[word] = [*built_in, cls]
@@ -165,6 +166,11 @@ class Contract(eqx.Module):
 def is_built_in(kind: type) -> bool:
     """Whether a class of contract comes with the package."""
     return kind.__module__.startswith("jaxmem.")
+
+
+def is_reserved(kind: type[Contract]) -> bool:
+    """Whether its word and its columns mean it in every book. Users' own may be called storage."""
+    return is_built_in(kind) and not kind._is_flexible
 
 
 def rows_of(book: Contract, chosen: Any) -> Contract:

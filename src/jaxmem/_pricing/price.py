@@ -1,5 +1,6 @@
 """The public verbs `price` and `evaluate`. `run` is the way that every price takes."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -45,6 +46,11 @@ class Valuation(eqx.Module):
     method: str = eqx.field(static=True)
 
 
+def flexible_verbs() -> Any:
+    """Swing and storage take their own way, which itself needs `price` for their futures."""
+    return importlib.import_module("jaxmem._pricing.flexible.verbs")
+
+
 def run(
     model: AbstractModel,
     contract: Contract,
@@ -66,6 +72,10 @@ def run(
             raise_for_terms(contract, model.offset)
         rest = (settings, wanted, strict, compute, in_parameters)
         return weighted_sum(contract, model.offset, lambda leg: run(model, leg, *rest))
+    if contract._is_flexible:
+        if compute is prices:
+            return flexible_verbs().valued(model, contract, wanted, strict)
+        return flexible_verbs().greeks(model, contract, strict, in_parameters)
     if model.evidence:
         caution(model, contract)
     # Untilted jumps and Heston's variance are common with no premium, where a law collapses.

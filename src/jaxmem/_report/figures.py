@@ -44,9 +44,8 @@ def picture(plot: Plot) -> bytes:
     return _png(figure, _DOTS_AN_INCH)
 
 
-def overview(result: Result) -> Figure:
-    """All the plots, one below the other."""
-    plots = plots_of(result)
+def overview(plots: list[Plot]) -> Figure:
+    """The plots, one below the other."""
     heights = [plot.height + 0.3 for plot in plots]
     figure = _Shown((WIDTH, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(plots), 1, squeeze=False, height_ratios=heights)[:, 0]

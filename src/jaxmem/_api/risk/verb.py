@@ -1,9 +1,7 @@
 """The public verb `risk_report`."""
 
-import contextlib
 import numbers
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,10 +9,11 @@ import pandas as pd
 
 from jaxmem._api.books import PRICE, rows_from, values_of
 from jaxmem._api.inputs import ModelSource, known_product, model_from, quotes_from
+from jaxmem._api.notes import noting
 from jaxmem._api.risk import tables
 from jaxmem._api.risk.report import RiskReport
 from jaxmem._contracts.base import QUOTES, rows_of
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.books.columns import PRODUCT
 from jaxmem._files.books.contracts import groups
@@ -34,22 +33,6 @@ from jaxmem._pricing.desk.moves import model_moves, past_moves
 from jaxmem._pricing.pinning.views import Views
 from jaxmem._pricing.simulated.simulation import whole_number
 from jaxmem._report.risk.tables import Setting, Tables
-
-
-@contextlib.contextmanager
-def _noting() -> Iterator[list[str]]:
-    """Keep jaxmem's warnings for the page, and then raise each once."""
-    notes: list[str] = []
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(
-            record=True, action="always", category=JaxmemWarning
-        ) as caught:
-            yield notes
-    finally:
-        for text, each in {str(each.message): each for each in caught}.items():
-            notes += [text] * issubclass(each.category, JaxmemWarning)
-            warnings.warn(each.message, stacklevel=4)
 
 
 def _on_the_curve(rows: Rows) -> Rows:
@@ -86,6 +69,8 @@ def _held(
             "Contracts with only a payoff are simulated. Their Greeks are differences over 1%, "
             "with the noise of the paths, and the value at risk takes only their delta."
         )
+    if any(held.contract._is_flexible for held in holdings):
+        messages.warn("The value at risk takes only the delta of a swing or a storage.")
     columns = {
         PRICE: price,
         "volume_units": positions.volume,
@@ -163,7 +148,7 @@ def risk_report(
             f"confidence must be a share from 0.5 to below 1, as 0.99, not {confidence!r}."
         )
     names = [x for x in hedge.split(",") if x.strip()] if isinstance(hedge, str) else list(hedge)
-    with _noting() as notes:
+    with noting() as notes:
         rows = _on_the_curve(rows_from(book, model))
         product, periods = (
             _product(model, rows),

@@ -76,7 +76,7 @@ def _filled(
     """A future's code gives its last trading day. Any other name, or an average's, is a period."""
     product, is_option = find_product(symbol), np.isin(types, ("call", "put"))
     is_future = (contracts_in(table, _FIELD).unit == "month") & bool(symbol)
-    is_future &= rows & (types != "swap") & (styles != "asian")
+    is_future &= rows & ~np.isin(types, ("swap", "swing", "storage")) & (styles != "asian")
     roles: list[tuple[str, Flags, Role]] = [
         ("expiry", is_future & ~is_option, "future"),
         ("expiry", is_future & is_option, "option"),
@@ -101,5 +101,9 @@ def _filled(
         table = table.with_field(name, end[periods[rows]], periods)
     table = table.with_field("type", "swap", periods & (types == "forward"))
     if product and not product.delivers:
-        table = table.with_field("front_month", symbol, periods & ~table.has("front_month"))
+        table = table.with_field(
+            "front_month",
+            symbol,
+            periods & ~table.has("front_month") & ~np.isin(types, ("swing", "storage")),
+        )
     return table

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable
 
-from jaxmem._contracts.base import BOOK_WORDS, Contract, is_built_in
+from jaxmem._contracts.base import BOOK_WORDS, Contract, is_reserved
 
 PERIOD = ("delivery_start", "delivery_end")
 WORDS = ("type", "style", "underlying_type", "fixing_days", "time_zone", "front_month")
@@ -32,7 +32,7 @@ def columns_of(kind: type[Contract]) -> dict[str, dataclasses.Field]:
 def own_columns(types: Iterable[str], styles: Iterable[str]) -> dict[str, bool]:
     """Return whether each column of terms is text, in a book that has these words.
 
-    The columns of a user's class count only where it is named. In other books they pass through.
+    Those of a swing, a storage or a user's class count only where it is named, or else pass through.
     """
     used = {"type": set(types), "style": set(styles)}
     return {
@@ -40,6 +40,6 @@ def own_columns(types: Iterable[str], styles: Iterable[str]) -> dict[str, bool]:
         for column, known in BOOK_WORDS.items()
         for word, kinds in known.items()
         for kind in kinds
-        if word in used[column] or is_built_in(kind)
+        if word in used[column] or is_reserved(kind)
         for name, field in columns_of(kind).items()
     }

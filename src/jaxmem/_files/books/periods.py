@@ -13,7 +13,7 @@ from jaxmem._files.books.columns import CODED_IN
 from jaxmem._files.books.fixings import PastPrices
 from jaxmem._market.calendars import hours
 from jaxmem._market.products.registry import FALLBACK, find_product
-from jaxmem._market.quotes import Dates, as_dates, years
+from jaxmem._market.quotes import DAYS_A_YEAR, Dates, as_dates, years
 from jaxmem._models.base import AbstractModel
 
 
@@ -44,12 +44,15 @@ class Periods:
     def schedule(
         self, model: AbstractModel, rows: pd.DataFrame, days: str, symbol: str
     ) -> Schedule:
-        """Return the rows' schedules. `days` is "business" or "calendar"."""
+        """Return the rows' schedules. `days` is "business", "calendar" or "decision"."""
         start, end = rows["delivery_start"].to_numpy(), rows["delivery_end"].to_numpy()
+        if not rows["dated"].iloc[0] and days == "decision":
+            steps = np.arange(max(np.nanmax(end - start) * DAYS_A_YEAR, 0) + 1) / DAYS_A_YEAR
+            return Schedule(times := start[:, None] + steps, times <= end[:, None] + 1e-6)
         if not rows["dated"].iloc[0]:
             return Schedule.between(start, end)
         period = model.dates(start), model.dates(end), model.valuation_date
-        if days == "calendar":
+        if days != "business":
             zone = self.zone(model, rows["time_zone"].iloc[0], symbol)
             return Schedule.delivery(*period, time_zone=zone or "UTC")
         first = rows.iloc[0]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxmem._contracts.base import Contract, NeedsSimulation
+from jaxmem._contracts.base import BOOK_WORDS, Contract, NeedsSimulation, rows_of
+from jaxmem._contracts.flexible import Flexible
 from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.books.contracts import Group, groups
@@ -18,6 +19,7 @@ from jaxmem._fitting.parameters.vector import entry_of
 from jaxmem._market.quotes import Quotes
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._numerics.programs import each_at_once
+from jaxmem._pricing.flexible.task import Task
 from jaxmem._pricing.pinning.views import Views
 from jaxmem._pricing.price import evaluate
 from jaxmem._pricing.risk import greeks as sensitivities
@@ -113,7 +115,9 @@ def book_results(
 ) -> pd.DataFrame:
     """Return the columns that pricing adds to a book."""
     model.check()
-    names = ["model_price", *["std_error"] * (monte_carlo is not None), "implied_vol", "method"]
+    kinds = (kind for word in set(rows.terms["type"]) for kind in BOOK_WORDS["type"].get(word, ()))
+    has_errors = monte_carlo is not None or any(kind._is_flexible for kind in kinds)
+    names = ["model_price", *["std_error"] * has_errors, "implied_vol", "method"]
     names += [*(_greek_names(model) if greeks else ()), PROBLEM, DISCOUNT]
     book, views = rows.terms, Views.of(model)
 
@@ -180,7 +184,7 @@ def _columns(
         DISCOUNT: valuation.discount,
         "method": np.where(status == 0, valuation.method, ""),
     }
-    if paths is not None:
+    if paths is not None or contract._is_flexible:
         found["std_error"] = valuation.error
     if contract._has_volatility:
         found["implied_vol"] = volatility_of(valuation, contract, model.offset).value
@@ -197,4 +201,10 @@ def reasons_for(status: np.ndarray, contract: Contract, model: AbstractModel) ->
     reasons = np.array([code.reason for code in Status], object)[status]
     for holds, message in reversed(contract.conditions(model.offset)):
         reasons[~np.broadcast_to(holds, status.shape)] = message
+    for place in np.flatnonzero(reasons == Status.INVALID_CONTRACT.reason):
+        try:
+            if isinstance(own := rows_of(contract, place), Flexible):
+                Task.of(model, own)
+        except InputError as error:
+            reasons[place] = str(error).rstrip(".")
     return reasons

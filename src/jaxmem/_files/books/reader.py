@@ -178,7 +178,7 @@ def _parsed(table: Table, name: str, is_text: bool) -> np.ndarray:
     if name == "front_month":
         return _products(table, name)
     if is_text or name in WORDS:
-        return table.texts(name)
+        return table.each(name, clean, "")
     if not is_time(name):
         return table.numbers(name)
     dates, years = read_times(table, name)

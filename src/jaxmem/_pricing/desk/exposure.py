@@ -52,7 +52,7 @@ class Exposure:
         maturities = np.hstack([[], *(held.maturities() for held in holdings)])
         model, self.futures = futures_of(replaced(model, evidence=Evidence()), maturities, product)
         self.holdings, self.scaling, self.no_vega, self.volatility = holdings, None, "", np.zeros(0)
-        options = [x for x in holdings if x.is_simulated or isinstance(x.contract, CallOrPut)]
+        options = [x for x in holdings if not x.is_by_program or isinstance(x.contract, CallOrPut)]
         if options and (series := _series(model, options, self.futures.expiry)).size:
             try:
                 scaling = Scaling(model, *series)
@@ -81,8 +81,11 @@ class Exposure:
 
         def work(model: AbstractModel, held: Holding) -> Numbers:
             inputs = self._inputs(model, held, move, 0.0)
+            if move.any() and held.contract._is_flexible:  # gamma needs none of its slow vegas
+                inputs = {CURVE: inputs[CURVE]}
             along = {CURVE: np.pad(self.futures.slopes[held.view.by_contract], ((0, 0), (0, more)))}
-            for name, members in self.scaling.members.items() if self.scaling else ():
+            for name in inputs.keys() - {CURVE} if self.scaling else ():
+                members = self.scaling.members[name]  # pyright: ignore[reportOptionalMemberAccess]
                 along[name] = np.pad(
                     np.reshape(inputs[name], (-1, 1)) * members, ((0, 0), (count, 0))
                 )
@@ -110,7 +113,7 @@ class Exposure:
 
     def gamma(self) -> Numbers:
         """The derivative of each `delta` as all settlements rise by the same amount."""
-        is_noisy = any(held.is_simulated for held in self.holdings)
+        is_noisy = any(not held.is_by_program for held in self.holdings)
         step = _SIMULATED_STEP if is_noisy else _GAMMA_STEP
         step = np.full_like(self.delta, step * (self.futures.price + self.model.offset).min())
         return (self._slopes(step) - self._slopes(-step))[: step.size] / (2 * step)

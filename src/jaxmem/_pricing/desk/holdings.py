@@ -6,11 +6,13 @@ import jax
 import numpy as np
 
 from jaxmem._contracts.base import Contract, NeedsSimulation, rows_of
+from jaxmem._contracts.vanilla import Future
 from jaxmem._market.quotes import Numbers
 from jaxmem._models.base import AbstractModel
 from jaxmem._numerics.arrays import as_floats
 from jaxmem._pricing.desk import sums
 from jaxmem._pricing.desk.sums import Inputs, with_inputs
+from jaxmem._pricing.flexible.verbs import deltas_by_day, engines_of
 from jaxmem._pricing.pinning.views import View
 from jaxmem._pricing.price import Valuation, evaluate
 from jaxmem._pricing.simulated.valuation import evaluate_monte_carlo
@@ -26,6 +28,20 @@ def valued(model: AbstractModel, contract: Contract) -> Valuation:
         return evaluate_monte_carlo(model, contract, paths=_PATHS)
 
 
+def _of_decisions(model: AbstractModel, contract: Any, weights: Numbers, x: Inputs) -> Inputs:
+    """As `sums.gradient`, for swing and storage."""
+    engines = engines_of(with_inputs(model, x), contract)
+    times, deltas = deltas_by_day(engines, weights)
+    found, scales = sums.gradient(model, Future(times), deltas, x), x.keys() - {sums.CURVE}
+
+    def value(own: Inputs) -> Any:
+        moved = with_inputs(model, x | own)
+        return sum(y * e.tangent(moved, e.task) for e, y in zip(engines, weights, strict=True))
+
+    slopes = jax.grad(value)({name: x[name] for name in scales}) if scales else {}
+    return found | {name: np.ravel(each) for name, each in slopes.items()}
+
+
 class Holding(NamedTuple):
     """It is worth Σ weights × prices."""
 
@@ -36,7 +52,12 @@ class Holding(NamedTuple):
     @property
     def is_simulated(self) -> bool:
         """Whether it has only a payoff."""
-        return type(self.contract)._plan is Contract._plan
+        return type(self.contract)._plan is Contract._plan and not self.contract._is_flexible
+
+    @property
+    def is_by_program(self) -> bool:
+        """Whether one compiled program prices all its rows."""
+        return type(self.contract)._plan is not Contract._plan
 
     def maturities(self) -> Numbers:
         """Those of the futures that it is known to depend on."""
@@ -48,7 +69,7 @@ class Holding(NamedTuple):
 
     def totals(self, model: AbstractModel, stack: Inputs) -> Numbers:
         """Its value for each of a stack of inputs."""
-        if not self.is_simulated:
+        if self.is_by_program:
             return sums.totals(model, self.contract, self.weights, stack)
         cases = (dict(zip(stack, x, strict=True)) for x in zip(*stack.values(), strict=True))
         prices = [valued(with_inputs(model, each), self.contract).value for each in cases]
@@ -57,7 +78,8 @@ class Holding(NamedTuple):
     def slopes(self, model: AbstractModel, x: Inputs, along: Inputs, steps: Numbers) -> Numbers:
         """Its derivative along each column of `along`; if simulated, over these steps."""
         if not self.is_simulated:
-            found = sums.gradient(model, self.contract, self.weights, x)
+            gradient = sums.gradient if self.is_by_program else _of_decisions
+            found = gradient(model, self.contract, self.weights, x)
             return np.sum([found[name] @ along[name] for name in x], 0)
 
         def moved(sign: float) -> Inputs:

@@ -18,7 +18,7 @@ from jaxmem._models.tables.curve import Curve
 from jaxmem._numerics.arrays import as_floats
 from jaxmem._pricing.batches.grouping import Tile
 from jaxmem._pricing.batches.solving import Job, sweep
-from jaxmem._pricing.price import price, run
+from jaxmem._pricing.price import flexible_verbs, price, run
 
 _LEAST_KNOTS, _MONTHS = 512, 14  # so that books share programs; more months take more calls
 
@@ -64,6 +64,9 @@ def deltas_by_time(
     """
     if parts := contract.legs():
         return np.hstack([deltas_by_time(model, leg, quantity * as_floats(w)) for w, leg in parts])
+    if contract._is_flexible:
+        verbs = flexible_verbs()
+        return verbs.deltas_by_day(verbs.engines_of(model, contract), quantity)
     contract, legs, times = jax.tree.map(np.asarray, contract), {}, np.zeros(0)
     for strip in contract._futures():
         weights = strip.weights * (np.expand_dims(strip.share, -1) > 0)

@@ -137,7 +137,7 @@ class Simulation:
         self._settings: tuple[Measure, bool] = measure, bool(density)
         self._scale, self._methods = scale, methods_of(model)
         self._pins = pin_factor(model, times), *_discount_pins(model, times)
-        self._judged = False
+        self.is_judged = False
 
     def run(self, key: Array, count: int) -> Paths:
         """One batch of paths."""
@@ -153,8 +153,8 @@ class Simulation:
             scale,
             self._methods,
         )
-        if not self._judged:
-            self._judged = True
+        if not self.is_judged:
+            self.is_judged = True
             lost = bias[0] if self._lost is None else self._lost / 2
             _judge(checks, lost + bias[1], self.grid.size)
         return dataclasses.replace(paths, model=self.model if scale is None else None)

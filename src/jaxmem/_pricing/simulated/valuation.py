@@ -16,12 +16,14 @@ from jaxmem._methods.claims import Claim, Today, products
 from jaxmem._models.base import AbstractModel, require_model
 from jaxmem._numerics.arrays import is_traced, on_device, require_float64
 from jaxmem._pricing.cautions import caution
-from jaxmem._pricing.price import Valuation, evaluate
+from jaxmem._pricing.price import Valuation, evaluate, flexible_verbs
 from jaxmem._pricing.simulated.monte_carlo import batch_size, over_batches
 from jaxmem._pricing.simulated.paths import Paths
 from jaxmem._pricing.simulated.simulation import Simulation, as_key, whole_number
 from jaxmem._pricing.status import Status
 from jaxmem._pricing.sums import Valued, weighted_sum
+
+_FIELDS = "value", "error", "forward", "discount"
 
 
 def evaluate_monte_carlo(
@@ -69,6 +71,9 @@ def _simulated(model: AbstractModel, settings: tuple, contract: Contract) -> Val
     require_contract(contract)
     if contract.legs():
         return weighted_sum(contract, model.offset, functools.partial(_simulated, model, settings))
+    if contract._is_flexible:
+        own = {"method": "regression", "paths": settings[0], "key": settings[1]}
+        return flexible_verbs().valued(model, contract, _FIELDS, False, **own)
     caution(model, contract)
     contract, today = jax.tree.map(np.asarray, contract), _today(model)
     valid = np.broadcast_to(valid_terms(contract, model.offset), contract._shape)
@@ -89,8 +94,7 @@ def _simulated(model: AbstractModel, settings: tuple, contract: Contract) -> Val
     failed = ~np.isfinite(results).all(1)
     results[failed] = np.nan
     status[failed.reshape(valid.shape) & (status == 0)] = Status.INACCURATE
-    names = "value", "error", "forward", "discount"
-    return dict(zip(names, results.T.reshape(4, *valid.shape), strict=True)), status, method
+    return dict(zip(_FIELDS, results.T.reshape(4, *valid.shape), strict=True)), status, method
 
 
 def _today(model: AbstractModel) -> Today:

@@ -11,15 +11,16 @@ from jaxmem._report.risk.words import SOURCES, horizon
 from jaxmem._report.style import FAINT, MARKET, MODEL, Plot, legend, tidy
 
 _MOST_LABELS = 14
-_THOUSANDS = "{x:,.10g}"
+THOUSANDS = "{x:,.10g}"
 
 
-def _bars(axes: Axes, names: list[str], values: Numbers, label: str, most: int) -> None:
+def bars(axes: Axes, names: list[str], values: Numbers, label: str, most: int) -> None:
+    """Gains and losses in two colours, with at most so many labels."""
     axes.bar(np.arange(values.size), values, 0.7, color=np.where(values < 0, MODEL, MARKET))
     axes.axhline(0, color=FAINT, linewidth=0.8)
     every = max(-(-values.size // most), 1)
     axes.set_xticks(np.arange(0, values.size, every), names[::every], rotation=35, ha="right")
-    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter(_THOUSANDS))
+    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter(THOUSANDS))
     tidy(axes, y=label)
 
 
@@ -32,11 +33,11 @@ def ladders(tables: Tables, setting: Setting) -> Plot:
         shares = [3] if vegas.empty else [3, 2]
         axes = figure.subplots(1, len(shares), squeeze=False, width_ratios=shares)[0]
         names = list(tables.deltas["contract"][:count])
-        _bars(axes[0], names, lots[:count], "Delta, lots", _MOST_LABELS)
+        bars(axes[0], names, lots[:count], "Delta, lots", _MOST_LABELS)
         if not vegas.empty:
             names = [f"{x:.3g}" if isinstance(x, float) else str(x) for x in vegas["expiry"]]
             label = f"Vega, {setting.currency} per point".replace("  ", " ")
-            _bars(axes[1], names, vegas["vega"].to_numpy(), label, _MOST_LABELS // 2)
+            bars(axes[1], names, vegas["vega"].to_numpy(), label, _MOST_LABELS // 2)
 
     caption = f"A lot is {setting.lot}. Vega is for one point of volatility at the money."
     return Plot("Delta by contract, and vega by expiry", caption, 2.5, draw)
@@ -54,7 +55,7 @@ def outcomes(tables: Tables, setting: Setting, gains: dict[str, Numbers]) -> Plo
             shares = 100 * np.histogram(each.clip(-reach, reach), edges)[0] / each.size
             axes.stairs(shares, edges, color=colour, label=SOURCES[name])
             axes.axvline(-losses[name], color=colour, linestyle="--", linewidth=1)
-        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter(_THOUSANDS))
+        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter(THOUSANDS))
         tidy(axes, f"P&L {setting.currency}".strip(), "Share of moves, %")
         legend(axes)
 

@@ -1,0 +1,1 @@
+"""Contracts with a decision each day: swing and storage."""

@@ -1,0 +1,1 @@
+"""Swing and storage under a model."""

@@ -1,0 +1,181 @@
+"""The full value of one swing or storage: on a grid, or by regression."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmem._errors import InputError
+from jaxmem._market.quotes import Numbers
+from jaxmem._methods.flexible import grid, regression
+from jaxmem._methods.flexible.bellman import Course
+from jaxmem._models.base import AbstractModel
+from jaxmem._numerics.programs import make_room
+from jaxmem._pricing.flexible.paths import Sampler
+from jaxmem._pricing.flexible.task import Task, covariances, warn_of_the_model
+from jaxmem._pricing.simulated.paths import Paths
+from jaxmem._pricing.simulated.valuation import controlled
+
+BATCH, PATHS = 4096, 8192
+_POINTS = (96, 128, 192, 256)
+_FORESEEN = 512
+
+
+def _chain(model: AbstractModel, task: Task, found: Array) -> grid.Chain:
+    futures, discount = task.curves(model)
+    # A certain price has no z of its own. Any will do, as nothing depends on it.
+    own, next_day = found[:, 0, 0] + 1e-24, jnp.append(found[1:, 0, 0], found[-1, 0, 0]) + 1e-24
+    correlation = jnp.clip(found[:, 0, 1] / jnp.sqrt(own * next_day), -1, 1)
+    size = task.contract._side * (futures + model.offset) * discount
+    rest = task.price(futures[:, None])[:, 0] * discount - size
+    return grid.Chain(size, rest, discount, jnp.sqrt(own), correlation)
+
+
+class OnGrid:
+    """`error` is the gap to a grid of two thirds the points, and half the levels if interpolated."""
+
+    name = "dynamic_programming"
+
+    def __init__(self, model: AbstractModel, task: Task, found: Array) -> None:
+        self.model, self.task, self._chain = model, task, _chain(model, task, found)
+        step = np.sqrt(
+            1 - np.asarray(self._chain.correlation)[: task.count - 1].max(initial=0) ** 2
+        )
+        self._points = next((x for x in _POINTS if 2 * grid.REACH / x < 2.2 * step), _POINTS[-1])
+        self._terms = task.rules, task.lattice("fine"), self._chain, self._points
+        self.value = float(grid.value(*self._terms))
+
+    @functools.cached_property
+    def error(self) -> float:
+        task, fine = self.task, self.task.lattice("fine")
+        lattice = fine if fine.is_exact else task.lattice("coarse")
+        return abs(
+            self.value - float(grid.value(task.rules, lattice, self._chain, self._points * 2 // 3))
+        )
+
+    @functools.cached_property
+    def _slopes(self) -> grid.Chain:
+        return grid.slopes(*self._terms)
+
+    @property
+    def deltas(self) -> Numbers:
+        """In each day's future."""
+        return np.asarray(self.task.contract._side * self._slopes.size * self._chain.discount)
+
+    def tangent(self, model: AbstractModel, task: Task) -> Array:
+        """A function of the model and the dates that has the value's first derivatives."""
+        chain = _chain(model, task, covariances(model, task.times))
+        return jnp.sum(jnp.stack(chain) * jnp.stack(self._slopes))
+
+
+class ByRegression:
+    """The policy is learnt on one batch of paths, and valued on others."""
+
+    name = "least_squares_monte_carlo"
+
+    def __init__(self, model: AbstractModel, task: Task, paths: int, key: Array) -> None:
+        self.model, self.task, self.sampler = model, task, Sampler(model, task)
+        self._keys = jax.random.split(key, 1 + -(-paths // BATCH))
+        self.lattice = task.lattice("paths")
+        seen = self.sampler.seen(self.sampler.simulation.run(self._keys[0], BATCH))
+        self.policy = regression.learn(task.rules, self.lattice, seen)
+        futures = np.asarray(task.curves(model)[0]) + model.offset
+        moments, deltas = 0.0, 0.0
+        for drawn, seen, course in self.courses():
+            controls = (
+                jnp.exp(seen.logs[0, : regression.FUTURES]) / futures[self.sampler.ahead[0], None]
+            )
+            table = np.vstack([np.ones(BATCH), controls - 1, self._hedged(seen, course)])
+            moments, deltas = moments + table @ table.T, deltas + self._deltas(drawn, seen, course)
+        self.value, self.error = controlled(np.asarray(moments))
+        self.deltas = np.asarray(deltas) / futures / (self._keys.size - 1)
+
+    def courses(self) -> Iterator[tuple[Paths, regression.Seen, Course]]:
+        """Each batch of fresh paths, and what the policy does on it."""
+        for key in self._keys[1:]:
+            seen = self.sampler.seen(paths := self.sampler.simulation.run(key, BATCH))
+            yield paths, seen, regression.follow(self.task.rules, self.lattice, self.policy, seen)
+
+    def _hedged(self, seen: regression.Seen, course: Course) -> Array:
+        return course.cash(self.task.rules, seen.price, seen.discount) - course.hedge.sum(0)
+
+    def _deltas(self, paths: Paths, seen: regression.Seen, course: Course) -> Array:
+        """In the log of each day's future + shift. At best decisions, theirs add nothing."""
+        task, offset = self.task, self.model.offset
+        spot, days = paths.spot.T[self.sampler.at] + offset, self.sampler.days_ahead(paths)
+
+        def value(logs: Array) -> Array:
+            ratios = jnp.exp(logs)[:, None]
+            index = None if days is None else task.shares @ (ratios * days) - offset
+            price = task.price(ratios * spot - offset, index) * seen.discount
+            return course.cash(task.rules, price, seen.discount).mean()
+
+        return jax.grad(value)(jnp.zeros(task.times.size))
+
+    def gap(self) -> tuple[float, float]:
+        """How far the upper bound is above the value, and its standard error."""
+        _, seen, course = next(self.courses())
+        own, seen = (
+            self._hedged(seen, course)[:_FORESEEN],
+            jax.tree.map(lambda x: x[..., :_FORESEEN], seen),
+        )
+        fine = self.task.lattice("coarse", rows="paths")
+        gaps = np.asarray(
+            regression.foresee(self.task.rules, self.lattice, fine, self.policy, seen) - own
+        )
+        return max(float(gaps.mean()), 0.0), float(gaps.std() / np.sqrt(gaps.size))
+
+    @functools.cached_property
+    def _held(self) -> Course:
+        return next(self.courses())[2]
+
+    def tangent(self, model: AbstractModel, task: Task) -> Array:
+        """As on the grid: the value of one batch's decisions, on its paths under this model."""
+        sampler = Sampler(model, task, like=self.sampler)
+        paths = sampler.simulation.run(self._keys[1], BATCH)
+        price, discount, _ = sampler.prices(paths)
+        cash = self._held.cash(self.task.rules, price, discount)
+        # Centred, the cash adds less noise through the weights of the jumps.
+        noise = lax.stop_gradient(cash - cash.mean()) * (paths.weight[:, -1] - 1)
+        return (cash + noise).mean()
+
+
+def _has_one_factor(model: AbstractModel, task: Task, found: Numbers) -> bool:
+    """Whether every log future is a multiple of one normal variable, and the strike is known."""
+    has_more = any(getattr(model, name, None) is not None for name in ("jumps", "variance"))
+    if has_more or model.rate.shock is not None or task.index_weight:
+        return False
+    squares = np.diagonal(found, 0, 1, 2)
+    products = squares[:, :1] * squares
+    return bool((np.abs(products - found[:, 0] ** 2) <= 1e-8 * products).all())
+
+
+Engine = OnGrid | ByRegression
+
+
+def solved(
+    model: AbstractModel,
+    task: Task,
+    method: str | None = None,
+    paths: int = PATHS,
+    key: Any = None,
+    *,
+    warn: bool = False,
+) -> Engine:
+    """By the "grid" or by "regression"; by default on the grid if the model allows."""
+    make_room()
+    found = covariances(model, task.times)
+    if warn:
+        warn_of_the_model(model, task, np.asarray(found))
+    if method != "regression" and _has_one_factor(model, task, np.asarray(found)):
+        return OnGrid(model, task, found)
+    if method == "grid":
+        raise InputError(
+            "The grid needs one Brownian factor, with no jumps, random variance, random rate or "
+            'month-ahead strike. Leave `method` out, or give "regression".'
+        )
+    return ByRegression(model, task, paths, jax.random.key(0) if key is None else key)
