@@ -27,6 +27,7 @@ benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/contracts.py
 	$(BIN)/python benchmarks/heston.py
+	$(BIN)/python benchmarks/decisions.py
 	$(BIN)/python benchmarks/waiting.py
 	$(BIN)/python benchmarks/risk_page.py
 

@@ -129,3 +129,31 @@ def test_a_model_with_no_product_or_marks_stays_in_format_1(tmp_path):
     jm.save_model(today := jm.mark(model(), quotes), tmp_path / "today.toml")
     assert "format = 1" in (tmp_path / "today.toml").read_text()
     assert today.valuation_date == datetime.date(2024, 10, 15)
+
+
+def test_options_alone_keep_the_days_curve_and_a_short_file_is_noted():
+    monday = jm.mark(model(), curve(OIL))
+    assert_allclose(jm.mark(monday, smiles(OIL, {"CLZ24": 0.4})).curve.values, list(OIL.values()))
+    with pytest.warns(
+        jm.JaxmemWarning, match="from 2024-12-19 to 2025-05-20 that these quotes lack"
+    ):
+        jm.mark(monday, curve(OIL, TUESDAY)[:2])
+
+
+def test_the_days_before_the_first_month_do_not_move_with_volatility():
+    calm, wild = (marked(GAS, dict.fromkeys(GAS_VOLATILITY, x)) for x in (0.3, 0.9))
+    assert_allclose(*(days_of(x, MONDAY, "2024-10-31") for x in (calm, wild)), rtol=1e-12)
+
+
+def test_a_month_in_delivery_is_repriced_from_its_past_days():
+    """A day that is over may have been negative."""
+    starts, ends = (
+        ["2024-10-01", "2024-11-01", "2024-10-13"],
+        ["2024-10-31", "2024-11-30", "2024-10-13"],
+    )
+    quotes = jm.DeliveryQuotes(MONDAY, starts, ends, [60.07, 85.0, -5.0])
+    days = np.datetime64("2024-10-01") + np.arange(13)
+    past = jm.DeliveryQuotes(days - 1, days, days, np.linspace(70, -5, 13))
+    today = jm.mark(model(), quotes, fixings=past, time_zone="Europe/Berlin")
+    found = jm.price_book(today, book(future("Oct-24")), fixings=past)
+    assert found["model_price"][0] == pytest.approx(60.07, rel=1e-12)

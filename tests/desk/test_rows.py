@@ -136,3 +136,16 @@ def test_a_rolling_swap_agrees_with_its_simulation():
     assert jm.price(start, rolling) == pytest.approx(futures.mean(), rel=1e-12)
     drawn = jm.evaluate_monte_carlo(start, rolling, paths=4096)
     assert abs(drawn.value - futures.mean()) < 4 * drawn.error
+
+
+@pytest.mark.parametrize(
+    ("row", "note"),
+    [
+        (future("CLZ27", lot_size=1), "No settlement.*row 1"),
+        (swap("Cal-25", lot_size=1), "No settlement.*row 1"),
+        (future("CLZ24"), "lot_size is blank in row 1"),
+    ],
+)
+def test_what_would_pass_for_a_mark_is_noted(oil, row, note):
+    with pytest.warns(jm.JaxmemWarning, match=note):
+        jm.price_book(oil, book(call("CLF25", 70, lot_size=1000), row, trade_price=1.0))

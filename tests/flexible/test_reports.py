@@ -61,9 +61,9 @@ def test_risk_and_explain_agree_with_marking_again():
 
     def slope(name, level):
         ahead, behind = (
-            jm.price_book(marked(**{name: level + h}), book)["pnl"][0] for h in (0.01, -0.01)
+            jm.price_book(marked(**{name: level + h}), book)["pnl"][0] for h in (0.1, -0.1)
         )
-        return (ahead - behind) / 0.02
+        return (ahead - behind) / 0.2
 
     found = jm.risk_report(marked(), book, paths=4096)
     assert_allclose(found.deltas["delta_units"], [slope("march", 21), slope("april", 20)], atol=0.3)

@@ -97,7 +97,7 @@ def test_three_random_days_with_ratchets_and_losses_by_brute_force():
 
 def test_a_swing_with_no_binding_total_is_forwards_and_calls():
     model = market()
-    calls = jm.price(model, jm.Option(21.0, TIMES, TIMES)).sum()
+    calls = jm.price(model, jm.Option(21.0, TIMES, TIMES)).sum().item()
     forwards = np.exp(-RATE * TIMES) @ (WAVY - 21)
     assert jm.price(model, swing(total_max=500)) == pytest.approx(forwards + 3 * calls, rel=2e-4)
 
@@ -116,13 +116,13 @@ def test_looser_limits_are_worth_more_and_none_less_than_intrinsic():
 )
 def test_the_regressions_bounds_hold_the_grids_value(name):
     exact, found = (
-        jm.price(market(), CERTAIN[name]),
+        float(jm.price(market(), CERTAIN[name])),
         jm.plan(market(), CERTAIN[name], method="regression"),
     )
     assert found.value - 3 * found.error < exact < found.upper_bound + 3 * found.upper_error
     assert found.value == pytest.approx(exact, rel=0.01)
     assert found.intrinsic < found.rolling_intrinsic < exact + 3 * found.rolling_error
-    assert found.intrinsic == pytest.approx(jm.price(market(0.0), CERTAIN[name]), rel=1e-9)
+    assert found.intrinsic == pytest.approx(float(jm.price(market(0.0), CERTAIN[name])), rel=1e-9)
 
 
 @pytest.mark.extended
@@ -139,10 +139,10 @@ def test_a_month_ahead_strike_with_no_total_is_forward_start_calls():
 def test_deltas_are_those_of_bumping_each_month():
     contract, is_april = CERTAIN["storage"], np.arange(TIMES.size) >= 10
     bumps = [
-        [jm.price(market(futures=WAVY + h * x), contract) for h in (0.01, -0.01)]
+        [jm.price(market(futures=WAVY + h * x), contract) for h in (0.15, -0.15)]
         for x in (~is_april, is_april)
     ]
-    expected = -np.diff(bumps)[:, 0] / 0.02
+    expected = -np.diff(bumps)[:, 0] / 0.3
     assert_allclose(jm.plan(market(), contract).deltas["delta"], expected, atol=0.1)
     assert_allclose(
         jm.plan(market(), contract, method="regression").deltas["delta"], expected, atol=1.0
@@ -176,7 +176,7 @@ def test_grad_works_and_what_would_be_wrong_is_refused():
             market().replace({"factors.volatility": volatility * np.array([[0, 1]])}), store()
         )
 
-    assert jax.grad(value)(1.2) == pytest.approx((value(1.21) - value(1.19)) / 0.02, rel=2e-3)
+    assert jax.grad(value)(1.2) == pytest.approx(float(value(1.25) - value(1.15)) / 0.1, rel=2e-3)
     for transformed in (jax.jit(value), jax.grad(jax.grad(value))):
         with pytest.raises(jm.InputError, match="first derivatives"):
             transformed(1.2)

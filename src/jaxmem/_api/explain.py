@@ -13,6 +13,7 @@ from jaxmem._contracts.flexible import Flexible
 from jaxmem._contracts.vanilla import Future
 from jaxmem._errors import InputError
 from jaxmem._files import messages
+from jaxmem._files.books.columns import is_time
 from jaxmem._files.books.contracts import Group, groups
 from jaxmem._files.books.fixings import Guess
 from jaxmem._files.books.periods import Periods
@@ -131,6 +132,12 @@ def explain(
     for name in {"underlying_price", "second_price", "realised"} & {*rows.terms}:
         if rows.terms[name].notna().to_numpy().any():
             messages.warn(f"The book's {name} counts on both days. Clear it to follow the market.")
+
+    times = (x for name in filter(is_time, rows.terms) for x in rows.terms[name].dropna())
+    if elapsed and any(isinstance(each, float) for each in times):
+        messages.warn(
+            "Times in years count from each model's own date, so those rows do not age. Give dates."
+        )
 
     def on_the_new_date(*, held: bool) -> list[Group]:
         guess = _guess(views[0], only_settled=not held) if elapsed else None

@@ -103,7 +103,7 @@ def _profile(engine: ByRegression, first: Course) -> pd.DataFrame:
             return volume, np.asarray(course.total)[live]
         return volume, volume.cumsum(0) + task.contract._terms().get("taken", 0.0)
 
-    (volume, level), planned = levels(next(engine.courses())[2]), levels(first)
+    (volume, level), planned = levels(engine.sample.course), levels(first)
     times = task.times[live]
     table = {"day": times if model.valuation_date is None else model.dates(times).astype(object)}
     table |= {"volume": volume.mean(1), "level": level.mean(1)}

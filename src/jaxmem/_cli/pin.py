@@ -14,6 +14,13 @@ from jaxmem._cli.runtime import start_jax, tell
 @click.argument("quote_files", metavar="QUOTES...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="The new model's file.")
 @click.option("--rate", metavar="RATE", help="Today's short rate, as 0.04 or 4%.")
+@click.option(
+    "--fixings",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="Past spot prices, for periods in delivery.",
+)
 @TIME_ZONE
 @quote_options
 def pin(
@@ -22,6 +29,7 @@ def pin(
     output: Path | None,
     rate: str | None,
     time_zone: str | None,
+    fixings: tuple[Path, ...],
     **reading: Any,
 ) -> None:
     """Move a model to today, and reprice today's settlements exactly.
@@ -29,7 +37,7 @@ def pin(
     QUOTES are futures or delivery periods. Options among them also mark each expiry's volatility
     at the money. Nothing is fitted. Without -o the model goes to standard output.
     """
-    protect_inputs([output], [model_file, *quote_files])
+    protect_inputs([output], [model_file, *quote_files, *fixings])
     start_jax()
     from jaxmem._api.inputs import known_product
     from jaxmem._api.mark import mark
@@ -40,7 +48,7 @@ def pin(
     model = load_model(model_file)
     reading["product"] = reading["product"] or known_product(model)
     quotes = [read_quotes(path, **reading) for path in quote_files]
-    model = mark(model, *quotes, rate=rate, time_zone=time_zone)
+    model = mark(model, *quotes, rate=rate, time_zone=time_zone, fixings=fixings)
     if output is None:
         click.echo(model_text(model), nl=False)
     else:

@@ -73,7 +73,7 @@ def tail_tables(
             row["variance_removed"] = removed(gains, hedged)
             row["most_removable"] = removed(gains, gains + moves[:, hedges] @ units[name])
         if len(gains) * (1 - confidence) < 3:
-            messages.warn(f"The {name}'s {len(gains)} moves are too few to show so far a tail.")
+            messages.warn(f"The {name}'s {len(gains)} moves are too few for this confidence.")
         rows.append(row)
     chosen = deltas.iloc[hedges]
     hedge = {"contract": chosen["contract"].to_numpy(), "units": units["model"]}

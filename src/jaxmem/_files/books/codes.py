@@ -7,7 +7,7 @@ import numpy as np
 from jaxmem._errors import InputError
 from jaxmem._files.books.columns import CODED_IN, MONTH, PERIOD, PRODUCT, is_time
 from jaxmem._files.books.times import named_rows
-from jaxmem._files.names.codes import contracts_in
+from jaxmem._files.names.codes import contracts_in, read_contract
 from jaxmem._files.names.maturities import Role, expiry_from_names, is_name, period_from_names
 from jaxmem._files.tables.schema import Schema
 from jaxmem._files.tables.table import Table
@@ -52,6 +52,7 @@ def with_contracts(
     if not (undated := undated & table.has(_FIELD)).any():
         return table
     coded = named_rows(table.only(_FIELD, undated), _FIELD, day)
+    coded |= undated & table.has(_FIELD, read_contract)  # a spreadsheet makes Dec-24 a date
     if not any(name in table for name in ("expiry", *PERIOD)):
         table.refuse(_FIELD, undated & ~coded, "is no code such as CLZ24, Dec-24 or Q1-25.")
     symbols = np.where((own := _symbols(table, _FIELD)) == "", product, own)

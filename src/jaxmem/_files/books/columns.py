@@ -32,7 +32,7 @@ def columns_of(kind: type[Contract]) -> dict[str, dataclasses.Field]:
 def own_columns(types: Iterable[str], styles: Iterable[str]) -> dict[str, bool]:
     """Return whether each column of terms is text, in a book that has these words.
 
-    Those of a swing, a storage or a user's class count only where it is named, or else pass through.
+    Those of a swing, a storage or a user's class count only where it is named.
     """
     used = {"type": set(types), "style": set(styles)}
     return {

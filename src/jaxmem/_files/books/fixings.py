@@ -11,8 +11,9 @@ import pandas as pd
 from jaxmem._errors import InputError, JaxmemWarning
 from jaxmem._files import messages
 from jaxmem._files.quotes.reader import read_quotes
+from jaxmem._market.calendars import hours, period_days
 from jaxmem._market.products.registry import symbol_of
-from jaxmem._market.quotes import DAY, Dates, Numbers, OptionQuotes, Quotes
+from jaxmem._market.quotes import DAY, Dates, DeliveryQuotes, Numbers, OptionQuotes, Quotes
 
 _KEYS = ("date", "expiry", "delivery_start", "delivery_end")
 _FRONT = 35 * DAY  # a future that ends later than this is not the front month
@@ -57,14 +58,23 @@ class PastPrices:
         """From one or a list of quotes, files or DataFrames. The first with a price counts."""
         listed = sources if isinstance(sources, list | tuple) else [sources] * (sources is not None)
         parts: dict[tuple[str, ...], list[pd.Series]] = {}
+        of_days = []
         for quotes in (each for source in listed for each in _readings(source, product, options)):
             if isinstance(quotes, OptionQuotes):
                 raise InputError("Past fixings must be spot or futures prices, not options.")
             if product and quotes.product and symbol_of(quotes.product) != symbol_of(product):
                 raise InputError(f"The model is of {product}, but the fixings of {quotes.product}.")
+            if isinstance(quotes, DeliveryQuotes):  # a day's last quote is its spot price
+                days = quotes.select(
+                    np.flatnonzero(quotes.delivery_start == quotes.delivery_end)[::-1]
+                )
+                index = pd.MultiIndex.from_arrays([days.delivery_start.astype(int)])
+                of_days.append(pd.Series(days.price, index))
             names = tuple(name for name in _KEYS if hasattr(quotes, name))
             index = pd.MultiIndex.from_arrays([getattr(quotes, x).astype(int) for x in names])
             parts.setdefault(names, []).append(pd.Series(quotes.price, index))
+        if of_days := [each for each in of_days if each.size]:
+            parts.setdefault(("date",), []).extend(of_days)
         joined = {names: pd.concat(each).dropna() for names, each in parts.items()}
         return cls({names: x.loc[~x.index.duplicated()] for names, x in joined.items()})
 
@@ -89,6 +99,21 @@ class PastPrices:
     def spot(self, days: Dates) -> Numbers:
         """Return the spot price on each day."""
         return self.with_guesses(self.quoted(date=days), lambda guess: guess(days, days, False))
+
+    def balances(self, quotes: DeliveryQuotes, zone: str) -> DeliveryQuotes:
+        """Return the quotes with each begun period as its balance, if its past is known."""
+        start, price = quotes.delivery_start.copy(), quotes.price.copy()
+        for place in np.flatnonzero((start < quotes.date) & (quotes.date <= quotes.delivery_end)):
+            days = period_days(start[place], quotes.delivery_end[place])[0]
+            weights, is_past = hours(days, zone), days < quotes.date[place]
+            if np.isfinite(past := self.spot(days[is_past]) @ weights[is_past]):
+                start[place] = quotes.date[place]
+                price[place] = (price[place] * weights.sum() - past) / weights[~is_past].sum()
+        balances = dataclasses.replace(quotes, delivery_start=start, price=price)
+        # A balance may be quoted already, or follow from two periods. The shorter says it best.
+        order = np.argsort(quotes.delivery_start)[::-1]
+        periods = np.column_stack([start, quotes.delivery_end])[order]
+        return balances.select(np.sort(order[np.unique(periods, return_index=True, axis=0)[1]]))
 
     def futures(self, days: Dates, expiry: Dates, *, like_spot: bool) -> Numbers:
         """Return each future's settlement. One that is `like_spot` may be a series of one price."""

@@ -15,6 +15,7 @@ from jaxmem._market.calendars import hours
 from jaxmem._market.products.registry import FALLBACK, find_product
 from jaxmem._market.quotes import DAYS_A_YEAR, Dates, as_dates, years
 from jaxmem._models.base import AbstractModel
+from jaxmem._pricing.pinning.views import zone_of
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,16 @@ class Periods:
         cls, time_zone: str | None, holidays: Any, fixings: Any, product: str | None = None
     ) -> Self:
         """Check a caller's settings, and read the fixings if they are files."""
-        days = as_dates(holidays, "Each holiday").ravel()
+        days = as_dates(
+            holidays.split(",") if isinstance(holidays, str) else holidays, "Each holiday"
+        ).ravel()
         hours(days, time_zone or "UTC")  # Refuses an unknown zone once, not row by row.
         past = fixings if isinstance(fixings, PastPrices) else PastPrices.of(fixings, product)
         return cls(time_zone, days, past)
 
     def zone(self, model: AbstractModel, own: str, symbol: str) -> str:
         """Return a row's `own` time zone, or the caller's, the curve's or its product's; or ""."""
-        product = find_product(symbol or model.product)
-        of_curve = model.marks.time_zone if model.marks.delivery_start else ""
-        return own or self.time_zone or of_curve or (product.time_zone if product else "")
+        return own or self.time_zone or zone_of(model, symbol)
 
     def schedule(
         self, model: AbstractModel, rows: pd.DataFrame, days: str, symbol: str
@@ -86,7 +87,8 @@ class Periods:
         if (missing := np.unique(days[np.isnan(prices[past])])).size:
             messages.warn(
                 f"The past fixings have no price for {messages.listed(missing)}. "
-                f"Add them, or name holidays with {messages.option('holidays', 'DATES')}."
+                "Add them. If the row fixes only on trading days, set its 'fixing_days' to "
+                f"business, and name holidays with {messages.option('holidays', 'DATES')}."
             )
         total = weights.sum(-1)
         return (prices * weights).sum(-1) / np.where(total > 0, total, 1)

@@ -76,6 +76,9 @@ def positions_of(model: AbstractModel, rows: Rows, periods: Periods) -> Position
     """Return the rows' volumes: quantity × lot size, and × the hours or days of a rate."""
     sizes = rows.sizes()
     size, per = sizes["lot_size"].to_numpy(), sizes["volume_per"].to_numpy()
+    if np.isnan(size).any() and not np.isnan(size).all():
+        blank = messages.rows(sizes.index[np.isnan(size)])
+        messages.warn(f"The lot_size is blank in {blank}, and counts as 1.")
     volume = quantities(rows.terms) * np.nan_to_num(size, nan=1.0)
     if (per != "").any():
         volume = volume * _lengths(model, rows, per, periods)

@@ -12,7 +12,7 @@ from jaxmem._errors import InputError
 from jaxmem._files import messages
 from jaxmem._files.books.contracts import Group, groups
 from jaxmem._files.books.periods import Periods
-from jaxmem._files.books.positions import positions_of, quantities
+from jaxmem._files.books.positions import positions_of, quantities, warn_of_blank_quantities
 from jaxmem._files.books.reader import Rows, read_rows
 from jaxmem._files.tables.finding import Source
 from jaxmem._fitting.parameters.vector import entry_of
@@ -131,6 +131,8 @@ def book_results(
     if "quantity" in book:
         results.insert(1, "position_value", quantities(book) * price)
     if rows.has_trade_prices():
+        if "quantity" in book:
+            warn_of_blank_quantities(book)
         try:
             gain = positions_of(model, rows, periods).gain(price, discount)
             results.insert(len(results.columns) - 1, "pnl", gain)

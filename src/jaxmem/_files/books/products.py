@@ -12,9 +12,28 @@ from jaxmem._market.products.registry import find_product, symbol_of
 from jaxmem._models.base import AbstractModel
 from jaxmem._pricing.pinning.views import is_daily, monthly_futures
 
+_SAME = 5.5 / 365  # an expiry this near a rule's is that contract's
+
 
 def _have(symbols: Any, fact: str) -> Any:
     return symbols.isin([x for x in symbols.unique() if getattr(find_product(x), fact, False)])
+
+
+def _unquoted(model: AbstractModel, terms: Any, monthly: Any) -> Any:
+    """Where a row needs prices outside the curve, or names a future that it lacks."""
+    if model.curve is None:
+        return np.zeros(len(terms), bool)
+    times, periods = model.curve.times, model.marks.delivery_start
+    first = model.years(periods).min() if periods else times[0]
+    future = terms["underlying_expiry"].fillna(terms["expiry"].where(terms["type"] != "bond"))
+    future = future.where(terms[PERIOD[0]].isna() & (terms["expiry"] >= 0))
+    is_early = (terms[PERIOD[0]].clip(lower=0) < first) & (terms[PERIOD[1]] >= 0)
+    is_early = is_early & (terms["front_month"] == "") | (future < first) & ~terms["by_contract"]
+    is_late = terms[[PERIOD[1], "second_expiry"]].assign(future=future).max(axis=1) > times[-1]
+    listed = times if monthly is None else monthly[0]
+    gaps = np.abs(future.to_numpy()[:, None] - listed[: 0 if monthly is None and periods else None])
+    is_missing = (terms[CODED_IN] != "") & (gaps.min(1, initial=np.inf) > _SAME) & (gaps.size > 0)
+    return is_early | is_late | is_missing
 
 
 def with_views(model: AbstractModel, terms: Any, labels: pd.Index) -> pd.DataFrame:
@@ -42,6 +61,11 @@ def with_views(model: AbstractModel, terms: Any, labels: pd.Index) -> pd.DataFra
             days = month_days(model.dates(terms.loc[months, MONTH].to_numpy()))
             terms.loc[months, [*PERIOD]] = np.column_stack([*map(model.years, days)])
             terms.loc[months, ["type", "expiry", "dated"]] = "swap", np.nan, True
+    if (model.product or model.marks) and (unquoted := _unquoted(model, terms, futures)).any():
+        messages.warn(
+            f"No settlement covers all of {messages.rows(labels[unquoted])}. Prices there follow "
+            "the model's own shape, not the market."
+        )
     return terms
 
 

@@ -28,6 +28,8 @@ _HINTS = {
     "quantity": "position|lots|volume|size|contracts|units",
     "underlying_expiry": "underlying(contract|symbol)?|contract(code|month)?|futures?",
     "style": "exercise(type)?",
+    "trade_price": "(entry|deal|fill)price",
+    "lot_size": "lotssize|multiplier",
 }
 _RATES = {"hour": "hour", "h": "hour", "day": "day", "d": "day"}
 _SIDES = {"buy", "sell", "b", "s", "long", "short"}
@@ -219,7 +221,10 @@ def _note_unused(table: Table, column: int) -> None:
     """Say so if a column that passes through seems meant to change a price or a position."""
     header, name = messages.quoted(table.headers[column]), normalised(table.headers[column])
     for field, pattern in _HINTS.items():
-        if field not in table and re.fullmatch(pattern, name):
+        is_moot = (
+            field == "underlying_expiry" and "delivery_start" in table and "expiry" not in table
+        )
+        if field not in table and not is_moot and re.fullmatch(pattern, name):
             table.note(f"Column {header} is passed through and not used. Give it as {field!r}.")
     words = {clean(cell).lower() for cell in table.cells[:1000, column]} - {""}
     if words <= _SIDES and words & {"sell", "s", "short"}:

@@ -1,15 +1,21 @@
 """A model moved to the day of some quotes, and tied to them."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 
-from jaxmem._errors import InputError
+import numpy as np
+
+from jaxmem._errors import InputError, JaxmemWarning
 from jaxmem._fitting.marking.futures import with_settlements
 from jaxmem._fitting.marking.options import with_volatilities
-from jaxmem._market.products.registry import find_product, symbol_of
+from jaxmem._market.products.registry import symbol_of
 from jaxmem._market.quotes import OptionQuotes, Quotes, SpotQuotes
 from jaxmem._models.base import AbstractModel
 from jaxmem._pricing.pinning.curves import moved_on
+from jaxmem._pricing.pinning.views import is_daily, zone_of
+
+_SAME_DAYS = np.timedelta64(5, "D")
 
 
 def products_of(sets: Sequence[Quotes]) -> list[str]:
@@ -28,6 +34,24 @@ def last_settlements(sets: Sequence[Quotes]) -> list[Quotes]:
     return [each.select(each.date == date) for each in sets if (each.date == date).any()]
 
 
+def _warn_of_lost_contracts(old: AbstractModel, new: AbstractModel) -> None:
+    if old.curve is None or new.curve is None or old.valuation_date is None:
+        return
+    before, now = old.dates(old.curve.times), new.dates(new.curve.times)
+    lost = before[before > now[-1] + _SAME_DAYS]
+    if not (is_daily(old.curve) or is_daily(new.curve)):
+        lost = before[
+            (before >= new.dates(0)) & (np.abs(before[:, None] - now).min(1) > _SAME_DAYS)
+        ]
+    if lost.size:
+        warnings.warn(
+            f"The model had prices from {lost[0]} to {lost[-1]} that these quotes lack. They now "
+            "follow its own shape, not the market. Give all of the day's settlements.",
+            JaxmemWarning,
+            stacklevel=4,
+        )
+
+
 def marked(model: AbstractModel, sets: Sequence[Quotes], time_zone: str | None) -> AbstractModel:
     """For quotes of one date."""
     date, own = sets[0].date[0].item(), [symbol_of(model.product)] if model.product else []
@@ -39,11 +63,14 @@ def marked(model: AbstractModel, sets: Sequence[Quotes], time_zone: str | None) 
             f"The quotes are of {date}, before the model's valuation_date, {model.valuation_date}. "
             "A model only moves forward: give later quotes, or an earlier model."
         )
-    product = find_product(symbol := symbols[0] if symbols else None)
-    if time_zone is None:
-        time_zone = model.marks.time_zone if model.marks.delivery_start else None
+    symbol = symbols[0] if symbols else None
     later = dataclasses.replace(moved_on(model, date), product=symbol)
-    later = with_settlements(later, sets, time_zone or (product and product.time_zone))
+    only_options = all(isinstance(each, OptionQuotes) for each in sets)
+    if only_options and model.curve is not None and date == model.valuation_date:
+        later = dataclasses.replace(later, curve=model.curve, marks=model.marks)
+    else:
+        later = with_settlements(later, sets, time_zone or zone_of(model, symbol))
+        _warn_of_lost_contracts(model, later)
     if options := [each for each in sets if isinstance(each, OptionQuotes)]:
         later = with_volatilities(later, options)
     later.check()

@@ -43,7 +43,7 @@ def _settlements(sets: Sequence[Quotes], model: AbstractModel) -> DeliveryQuotes
         own = _periods(quotes, model)
         for *period, price in zip(own.delivery_start, own.delivery_end, own.price, strict=True):
             name = " to ".join(dict.fromkeys(map(str, period)))
-            if not -model.offset < price < np.inf:
+            if not -model.offset < price < np.inf and period[0] >= own.date[0]:
                 raise InputError(
                     f"The future of {name} settled at {price:g}, but the model's prices stay above "
                     f"{0.0 - model.offset:g}. Leave it out, or fit a model with a shift (--shift)."
@@ -62,6 +62,17 @@ def _settlements(sets: Sequence[Quotes], model: AbstractModel) -> DeliveryQuotes
     return DeliveryQuotes(sets[0].date[0], start, end, np.array([prices[x] for x in periods]))
 
 
+def _from_today(model: AbstractModel) -> AbstractModel:
+    """The days before the first period take its first day's level, as the smoothest curve would."""
+    assert (curve := model.curve) is not None
+    times = model.years(np.arange(model.dates(0), model.dates(curve.times[0]) + 1))
+    week = (
+        np.exp(np.asarray(model.weekly(times))) if model.season.week.size else np.ones(times.size)
+    )
+    values = (curve.values[0] + model.offset) * week[:-1] / week[-1] - model.offset
+    return pin(model, Curve(np.append(times[:-1], curve.times), np.append(values, curve.values)))
+
+
 def with_settlements(
     model: AbstractModel, sets: Sequence[Quotes], time_zone: str | None
 ) -> AbstractModel:
@@ -73,4 +84,5 @@ def with_settlements(
     pinned = pin_delivery(model, quotes, time_zone=zone)
     used = quotes.select(pinned.used)
     periods = {"delivery_start": used.delivery_start, "delivery_end": used.delivery_end}
-    return dataclasses.replace(pinned.model, marks=model.marks.changed(**periods, time_zone=zone))
+    marks = model.marks.changed(**periods, time_zone=zone)
+    return dataclasses.replace(_from_today(pinned.model), marks=marks)

@@ -113,7 +113,7 @@ def follow(rules: Rules, lattice: Lattice, policy: Policy, seen: Seen) -> Course
 @jax.jit
 @exact_products
 def foresee(rules: Rules, own: Lattice, fine: Lattice, policy: Policy, seen: Seen) -> Array:
-    """By path, the most that foresight gains less the hedges, on a finer lattice than the policy's."""
+    """By path, the most that foresight gains less the hedges, on a finer lattice."""
 
     def step(value: Array, inputs: tuple) -> tuple:
         policy, seen, own, fine = inputs

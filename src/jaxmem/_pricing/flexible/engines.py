@@ -1,8 +1,8 @@
 """The full value of one swing or storage: on a grid, or by regression."""
 
+import dataclasses
 import functools
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +22,7 @@ from jaxmem._pricing.simulated.valuation import controlled
 
 BATCH, PATHS = 4096, 8192
 _POINTS = (96, 128, 192, 256)
-_FORESEEN = 512
+_FEW = 512
 
 
 def _chain(model: AbstractModel, task: Task, found: Array) -> grid.Chain:
@@ -36,7 +36,7 @@ def _chain(model: AbstractModel, task: Task, found: Array) -> grid.Chain:
 
 
 class OnGrid:
-    """`error` is the gap to a grid of two thirds the points, and half the levels if interpolated."""
+    """`error` is the gap to a grid of two thirds the points, and of fewer inexact levels."""
 
     name = "dynamic_programming"
 
@@ -59,7 +59,8 @@ class OnGrid:
 
     @functools.cached_property
     def _slopes(self) -> grid.Chain:
-        return grid.slopes(*self._terms)
+        """A decision changes at a point of the grid, which errs more in them than in the value."""
+        return grid.slopes(*self._terms[:3], 3 * self._points if self._points < 128 else 384)
 
     @property
     def deltas(self) -> Numbers:
@@ -72,6 +73,15 @@ class OnGrid:
         return jnp.sum(jnp.stack(chain) * jnp.stack(self._slopes))
 
 
+class Sample(NamedTuple):
+    """The `course` on the first fresh batch, and for a few of its paths, all else."""
+
+    course: Course
+    paths: Paths
+    seen: regression.Seen
+    hedged: Array  # the policy's cash less its hedges' gains
+
+
 class ByRegression:
     """The policy is learnt on one batch of paths, and valued on others."""
 
@@ -81,27 +91,31 @@ class ByRegression:
         self.model, self.task, self.sampler = model, task, Sampler(model, task)
         self._keys = jax.random.split(key, 1 + -(-paths // BATCH))
         self.lattice = task.lattice("paths")
-        seen = self.sampler.seen(self.sampler.simulation.run(self._keys[0], BATCH))
-        self.policy = regression.learn(task.rules, self.lattice, seen)
-        futures = np.asarray(task.curves(model)[0]) + model.offset
-        moments, deltas = 0.0, 0.0
-        for drawn, seen, course in self.courses():
-            controls = (
-                jnp.exp(seen.logs[0, : regression.FUTURES]) / futures[self.sampler.ahead[0], None]
-            )
-            table = np.vstack([np.ones(BATCH), controls - 1, self._hedged(seen, course)])
-            moments, deltas = moments + table @ table.T, deltas + self._deltas(drawn, seen, course)
-        self.value, self.error = controlled(np.asarray(moments))
-        self.deltas = np.asarray(deltas) / futures / (self._keys.size - 1)
+        self.policy = regression.learn(task.rules, self.lattice, self._drawn(self._keys[0])[1])
+        self._futures = np.asarray(task.curves(model)[0]) + model.offset
+        moments, deltas, self.sample = self._followed(self._keys[1])
+        for key in self._keys[2:]:
+            moments, deltas = map(np.add, (moments, deltas), self._followed(key)[:2])
+        self.value, self.error = controlled(moments)
+        self.deltas = deltas / self._futures / (self._keys.size - 1)
 
-    def courses(self) -> Iterator[tuple[Paths, regression.Seen, Course]]:
-        """Each batch of fresh paths, and what the policy does on it."""
-        for key in self._keys[1:]:
-            seen = self.sampler.seen(paths := self.sampler.simulation.run(key, BATCH))
-            yield paths, seen, regression.follow(self.task.rules, self.lattice, self.policy, seen)
+    def _drawn(self, key: Array) -> tuple[Paths, regression.Seen]:
+        paths = self.sampler.simulation.run(key, BATCH)
+        return paths, self.sampler.seen(paths)
 
-    def _hedged(self, seen: regression.Seen, course: Course) -> Array:
-        return course.cash(self.task.rules, seen.price, seen.discount) - course.hedge.sum(0)
+    def _followed(self, key: Array) -> tuple[Numbers, Numbers, Sample]:
+        """On one batch: the moments that `controlled` takes, the `_deltas`, and a sample."""
+        paths, seen = self._drawn(key)
+        course = regression.follow(self.task.rules, self.lattice, self.policy, seen)
+        hedged = course.cash(self.task.rules, seen.price, seen.discount) - course.hedge.sum(0)
+        controls = (
+            jnp.exp(seen.logs[0, : regression.FUTURES]).T / self._futures[self.sampler.ahead[0]]
+        )
+        table = np.vstack([np.ones(BATCH), controls.T - 1, hedged])
+        fields = {name: x for name, x in vars(paths).items() if name not in ("times", "model")}
+        few = dataclasses.replace(paths, **jax.tree.map(lambda x: x[:_FEW], fields))
+        sample = Sample(course, few, *jax.tree.map(lambda x: x[..., :_FEW], (seen, hedged)))
+        return table @ table.T, np.asarray(self._deltas(paths, seen, course)), sample
 
     def _deltas(self, paths: Paths, seen: regression.Seen, course: Course) -> Array:
         """In the log of each day's future + shift. At best decisions, theirs add nothing."""
@@ -118,27 +132,17 @@ class ByRegression:
 
     def gap(self) -> tuple[float, float]:
         """How far the upper bound is above the value, and its standard error."""
-        _, seen, course = next(self.courses())
-        own, seen = (
-            self._hedged(seen, course)[:_FORESEEN],
-            jax.tree.map(lambda x: x[..., :_FORESEEN], seen),
-        )
-        fine = self.task.lattice("coarse", rows="paths")
-        gaps = np.asarray(
-            regression.foresee(self.task.rules, self.lattice, fine, self.policy, seen) - own
-        )
+        lattices = self.lattice, self.task.lattice("coarse", rows="paths")
+        foreseen = regression.foresee(self.task.rules, *lattices, self.policy, self.sample.seen)
+        gaps = np.asarray(foreseen - self.sample.hedged)
         return max(float(gaps.mean()), 0.0), float(gaps.std() / np.sqrt(gaps.size))
-
-    @functools.cached_property
-    def _held(self) -> Course:
-        return next(self.courses())[2]
 
     def tangent(self, model: AbstractModel, task: Task) -> Array:
         """As on the grid: the value of one batch's decisions, on its paths under this model."""
         sampler = Sampler(model, task, like=self.sampler)
         paths = sampler.simulation.run(self._keys[1], BATCH)
         price, discount, _ = sampler.prices(paths)
-        cash = self._held.cash(self.task.rules, price, discount)
+        cash = self.sample.course.cash(self.task.rules, price, discount)
         # Centred, the cash adds less noise through the weights of the jumps.
         noise = lax.stop_gradient(cash - cash.mean()) * (paths.weight[:, -1] - 1)
         return (cash + noise).mean()

@@ -1,9 +1,7 @@
 """What trading futures alone secures: once today, or again as the curve moves."""
 
-import dataclasses
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -12,9 +10,6 @@ from jaxmem._models.base import AbstractModel
 from jaxmem._pricing.flexible.engines import ByRegression
 from jaxmem._pricing.flexible.paths import Futures
 from jaxmem._pricing.flexible.task import Task
-from jaxmem._pricing.simulated.paths import Paths
-
-_PATHS = 256
 
 
 def intrinsic(model: AbstractModel, task: Task) -> tuple[float, Course]:
@@ -25,25 +20,20 @@ def intrinsic(model: AbstractModel, task: Task) -> tuple[float, Course]:
     return float(value[0]), course
 
 
-def _first(paths: Paths) -> Paths:
-    fields = {name: x for name, x in vars(paths).items() if name not in ("times", "model")}
-    return dataclasses.replace(paths, **jax.tree.map(lambda x: x[:_PATHS], fields))
-
-
 def rolling_gain(engine: ByRegression, first: Course, rebalances: int) -> tuple[float, float]:
     """What planning again on so many days adds to the `first` course, and its standard error.
 
     A new plan is taken only where it gains at that day's futures. Discount factors are today's.
     """
     task, sampler, offset = engine.task, engine.sampler, engine.model.offset
-    paths = _first(next(engine.courses())[0])
+    paths = engine.sample.paths
     days = np.unique(np.arange(rebalances) * task.count // rebalances)
     maturities = np.broadcast_to(task.times, (days.size, task.times.size))
     curves = jnp.exp(
         Futures(sampler.model, sampler.times, sampler.at[days], maturities).logs(paths)
     )
     fixed, discount = sampler.prices(paths)[2], task.curves(engine.model)[1][:, None]
-    discount, gain = jnp.broadcast_to(discount, curves.shape[1:]), np.zeros(_PATHS)
+    discount, gain = jnp.broadcast_to(discount, curves.shape[1:]), np.zeros(curves.shape[-1])
     course: Any = Course(*(jnp.broadcast_to(x, discount.shape) for x in first))
     for day, curve in zip(days, curves - offset, strict=True):
         is_fixed = (task.fixings <= task.times[day] + 1e-9)[:, None]
@@ -56,4 +46,4 @@ def rolling_gain(engine: ByRegression, first: Course, rebalances: int) -> tuple[
         )
         course = Course(*(jnp.where(more > 0, x, y) for x, y in zip(new, course, strict=True)))
         gain += more.clip(0)
-    return float(gain.mean()), float(gain.std() / np.sqrt(_PATHS))
+    return float(gain.mean()), float(gain.std() / np.sqrt(gain.size))

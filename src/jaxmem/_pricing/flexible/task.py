@@ -99,7 +99,7 @@ class Task:
         return dataclasses.replace(self, times=times, fixings=fixings)
 
     def price(self, spot: Any, index: Any = None) -> Array:
-        """What a unit of flow costs, by day and case; the `index` is by default the months' means."""
+        """A unit of flow's cost, by day and case. The `index` is by default each month's mean."""
         terms = self.contract._terms()
         strike = terms.get("strike", 0.0)
         if self.index_weight:
@@ -135,7 +135,7 @@ def _covariances(resolution: Resolution, packed: Packed, times: Array, maturitie
 
 
 def covariances(model: AbstractModel, times: Numbers) -> Array:
-    """By day, those of the log spot, and of the log futures of the next day, one later and the last."""
+    """By day, of the log spot and the log futures of the next day, a later one and the last."""
     places = np.arange(times.size)
     ahead = np.minimum([places, places + 1, places + 30, 0 * places + times.size], times.size - 1)
     packed = Packed.of(for_programs(model.unpinned(), same_shapes=True), methods_of(model))

@@ -30,6 +30,14 @@ def is_daily(curve: Curve | None) -> bool:
     return curve is not None and curve.times.size > 1 and np.median(np.diff(curve.times)) < 0.005  # pyright: ignore
 
 
+def zone_of(model: AbstractModel, symbol: str | None) -> str:
+    """The time zone that the model was marked in, or else the product's; or ""."""
+    product = find_product(symbol or model.product)
+    if model.marks.delivery_start:
+        return model.marks.time_zone
+    return product.time_zone if product else ""
+
+
 def monthly_futures(model: AbstractModel) -> tuple[Numbers, Numbers] | None:
     """Their last trading days in years, and the weight in each of the curve's days, if it has."""
     product, curve = find_product(model.product), model.curve
