@@ -11,13 +11,14 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
 def case(path):
-    return pytest.param(path, id=path.stem, marks=[pytest.mark.extended] * ("memory" in path.stem))
+    is_long = any(word in path.stem for word in ("memory", "storage"))
+    return pytest.param(path, id=path.stem, marks=[pytest.mark.extended] * is_long)
 
 
 @pytest.mark.parametrize("path", [case(path) for path in NOTEBOOKS])
 def test_notebook_runs_and_plots(path, tmp_path, monkeypatch):
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", jax.config.jax_compilation_cache_dir)
-    if "memory" in path.stem:  # it filters twenty years of prices
+    if path.stem.endswith(("memory", "storage")):  # these run for longer than they compile
         monkeypatch.delenv("JAX_DISABLE_MOST_OPTIMIZATIONS")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)

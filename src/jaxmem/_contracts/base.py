@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import operator
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import equinox as eqx
 import jax
@@ -163,6 +163,9 @@ class Contract(eqx.Module):
                 known[word] = [*built_in, cls]
 
 
+_Kind = TypeVar("_Kind", bound=Contract)
+
+
 def is_built_in(kind: type) -> bool:
     """Whether a class of contract comes with the package."""
     return kind.__module__.startswith("jaxmem.")
@@ -173,7 +176,7 @@ def is_reserved(kind: type[Contract]) -> bool:
     return is_built_in(kind) and not kind._is_flexible
 
 
-def rows_of(book: Contract, chosen: Any) -> Contract:
+def rows_of(book: _Kind, chosen: Any) -> _Kind:
     """The contracts at an index into the book's shape."""
 
     def pick(x: Any, own_axes: tuple[int, ...] = ()) -> Any:

@@ -67,7 +67,7 @@ class Flexible(Contract):
 
 
 def _number(value: Any, default: float) -> float:
-    return default if value is None else float(value)
+    return float(default if value is None else value)
 
 
 class Swing(Flexible):

@@ -10,7 +10,7 @@ from jaxmem._errors import InputError, JaxmemWarning
 from jaxmem._fitting.options.objective import futures_of
 from jaxmem._market.products.product import month_days
 from jaxmem._market.products.registry import find_product
-from jaxmem._market.quotes import CurveQuotes, DeliveryQuotes, OptionQuotes, Quotes
+from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, DeliveryQuotes, OptionQuotes, Quotes
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.tables.curve import Curve
 from jaxmem._pricing.pinning.curves import pin
@@ -65,7 +65,7 @@ def _settlements(sets: Sequence[Quotes], model: AbstractModel) -> DeliveryQuotes
 def _from_today(model: AbstractModel) -> AbstractModel:
     """The days before the first period take its first day's level, as the smoothest curve would."""
     assert (curve := model.curve) is not None
-    times = model.years(np.arange(model.dates(0), model.dates(curve.times[0]) + 1))
+    times = np.arange(round(float(curve.times[0]) * DAYS_A_YEAR) + 1) / DAYS_A_YEAR
     week = (
         np.exp(np.asarray(model.weekly(times))) if model.season.week.size else np.ones(times.size)
     )

@@ -81,7 +81,7 @@ class Product:
     def listed(self, first: ArrayLike, last: ArrayLike) -> tuple[Dates, Dates]:
         """Return the months of the cycle's futures that end from one day to another, and when."""
         shifts, low, high = [rule.month for rule in self.futures], *map(_as_months, (first, last))
-        months = np.arange(low - (max(shifts) + 1) * MONTH, high + (3 - min(shifts)) * MONTH)
+        months = low + np.arange(-1 - max(shifts), int((high - low) / MONTH) + 3 - min(shifts))
         months = months[np.isin(months.astype(int) % 12, self._listed())]
         expiry = self.expiry(months)
         within = (np.asarray(first) <= expiry) & (expiry <= np.asarray(last))

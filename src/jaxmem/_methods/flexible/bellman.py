@@ -21,6 +21,11 @@ from jaxmem._methods.flexible.rules import Days, Rules
 _UNROLLED = 6
 
 
+def _better(old: Array, new: Array) -> Array:
+    """The larger. A derivative computes both again, so rounding must not settle a tie."""
+    return jnp.where(new - old > 1e-13 * abs(new), new, old)
+
+
 def _between(target: Array, grid: Array, nodes: Callable[[Array], Array]) -> tuple[Array, Array]:
     """The place on the grid below each target, and the share of the way to the next node."""
     place = jnp.clip(jnp.searchsorted(grid, target, "right") - 1, 0, max(grid.size - 2, 0))
@@ -56,7 +61,7 @@ def best(
 
         def block(start: Any, found: list[Array]) -> Array:
             own = [on_node(first + start + x) for x in range(min(lattice.window, _UNROLLED))]
-            return functools.reduce(jnp.maximum, found + own)
+            return functools.reduce(_better, found + own)
 
         found = [block(0, [])]
         if lattice.window > _UNROLLED:
@@ -65,7 +70,7 @@ def best(
         if not lattice.is_exact:
             targets = (low, high, jnp.clip(kept, low, high))
             found += [interpolated(worth, x, grid, after) + cash(x) for x in targets]
-        return functools.reduce(jnp.maximum, found)
+        return functools.reduce(_better, found)
 
     if len(worth) == 1:
         return row(lattice.openings[0], lattice.before[0], lattice.after[0], worth[0])[None]

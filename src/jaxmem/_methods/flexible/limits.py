@@ -85,5 +85,5 @@ def swing_rules(
     totals = hard[0] - later_high - left, hard[1] - later_low
     closes = np.isin(np.arange(count), ends[:-1])
     ratchets = np.array([[0.0, 1.0], [step, step], [0.0, 0.0]])
-    days = days_of(*own, *totals, closes)
+    days = days_of(own[0], own[1].astype(float), *totals, closes)
     return Rules(days, 0.0, ratchets, base=least, penalty=penalty or 0.0, band=band)

@@ -55,7 +55,7 @@ def _axes(centred: Array) -> Array:
     return (vectors * jnp.where(counts, 1 / jnp.sqrt(jnp.where(counts, variances, 1)), 0)).T
 
 
-def functions(centred: Array, axes: Array) -> Array:
+def functions(centred: Any, axes: Array) -> Array:
     """φ: 1, the futures, and their mean times polynomials in the components."""
     futures = jnp.exp(centred[:FUTURES])
     z = _SATURATION * jnp.tanh(axes @ centred / _SATURATION)

@@ -41,11 +41,11 @@ class Rules(NamedTuple):
     penalty: Any = 0.0  # for each unit that the total ends outside `band`
     band: Any = (-FAR, FAR)
 
-    def flow(self, move: Array, day: Days) -> Array:
+    def flow(self, move: Any, day: Days) -> Array:
         """What is bought."""
         return self.base * day.is_live + move * jnp.where(move > 0, *self.fuel)
 
-    def fee(self, move: Array) -> Array:
+    def fee(self, move: Any) -> Array:
         """What is paid apart from the price."""
         return abs(move) * jnp.where(move > 0, *self.fees)
 
@@ -54,7 +54,7 @@ class Rules(NamedTuple):
         outside = jnp.maximum(jnp.maximum(self.band[0] - total, total - self.band[1]), 0)
         return self.worth * total - self.penalty * outside
 
-    def reach(self, level: Array, opening: Array, day: Days) -> tuple[Array, Array, Array]:
+    def reach(self, level: Any, opening: Any, day: Days) -> tuple[Array, Array, Array]:
         """The level after a day with no move, and the least and the most that it may be."""
         kept = jnp.where(day.is_live, self.keep, 1) * level
         up, down = (day.is_live * jnp.interp(level, self.ratchets[0], x) for x in self.ratchets[1:])

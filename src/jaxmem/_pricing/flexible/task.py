@@ -45,7 +45,7 @@ class Task:
     @classmethod
     def of(cls, model: AbstractModel, contract: Flexible) -> "Task":
         """For one valid contract. Raises if a limit cannot be met."""
-        times, schedule = contract._times(), contract.schedule
+        times, schedule = contract._times(), jax.tree.map(np.asarray, contract.schedule)
         months, past = (
             months_of(model, times),
             schedule.times[(schedule.times < 0) & (schedule.weights > 0)],
@@ -64,8 +64,8 @@ class Task:
         if terms.get("index_weight") and fixings[0] < 0 and "index_price" not in terms:
             raise InputError("The month has begun: give `index_price`, its month-ahead price.")
         spare = (0, rules.days.low.size - times.size)
-        padded = (np.pad(x, spare, mode="edge") for x in (times, month))
-        return cls(contract, jax.tree.map(np.asarray, rules), *padded, fixings)
+        times, month = (np.pad(x, spare, mode="edge") for x in (times, month))
+        return cls(contract, jax.tree.map(np.asarray, rules), times, month, fixings)
 
     @property
     def count(self) -> int:

@@ -86,7 +86,7 @@ def pin_factor(model: AbstractModel, times: Array) -> Array | float:
     return (pinned + model.offset) / (own + model.offset)
 
 
-def future_exponents(model: AbstractModel, times: Array, expiries: Array) -> tuple[Array, Any]:
+def future_exponents(model: AbstractModel, times: Any, expiries: Any) -> tuple[Array, Any]:
     """(a, (p, q)) for each pair, such that F(time, expiry) + shift = exp(a + p @ X + q @ y).
 
     y is the state of a random variance; without one, q is None.
