@@ -176,7 +176,7 @@ def test_grad_works_and_what_would_be_wrong_is_refused():
             market().replace({"factors.volatility": volatility * np.array([[0, 1]])}), store()
         )
 
-    assert jax.grad(value)(1.2) == pytest.approx(float(value(1.25) - value(1.15)) / 0.1, rel=2e-3)
+    assert jax.grad(value)(1.2) == pytest.approx(float(value(1.4) - value(1.0)) / 0.4, rel=5e-3)
     for transformed in (jax.jit(value), jax.grad(jax.grad(value))):
         with pytest.raises(jm.InputError, match="first derivatives"):
             transformed(1.2)

@@ -21,7 +21,7 @@ from jaxmem._pricing.simulated.paths import Paths
 from jaxmem._pricing.simulated.valuation import controlled
 
 BATCH, PATHS = 4096, 8192
-_POINTS = (96, 128, 192, 256)
+_POINTS, _SLOPE_POINTS = (96, 128, 192, 256), 384
 _FEW = 512
 
 
@@ -60,7 +60,7 @@ class OnGrid:
     @functools.cached_property
     def _slopes(self) -> grid.Chain:
         """A decision changes at a point of the grid, which errs more in them than in the value."""
-        return grid.slopes(*self._terms[:3], 3 * self._points if self._points < 128 else 384)
+        return grid.slopes(*self._terms[:3], _SLOPE_POINTS)
 
     @property
     def deltas(self) -> Numbers:
@@ -71,6 +71,8 @@ class OnGrid:
         """A function of the model and the dates that has the value's first derivatives."""
         chain = _chain(model, task, covariances(model, task.times))
         return jnp.sum(jnp.stack(chain) * jnp.stack(self._slopes))
+
+    nearby = tangent
 
 
 class Sample(NamedTuple):
@@ -103,18 +105,20 @@ class ByRegression:
         paths = self.sampler.simulation.run(key, BATCH)
         return paths, self.sampler.seen(paths)
 
+    def _table(self, seen: regression.Seen) -> tuple[Course, Numbers]:
+        """The course; and by path 1, the returns up to the first day, and the hedged cash."""
+        course = regression.follow(self.task.rules, self.lattice, self.policy, seen)
+        hedged = course.cash(self.task.rules, seen.price, seen.discount) - course.hedge.sum(0)
+        first = jnp.exp(seen.logs[0, : regression.FUTURES]).T / self._futures[self.sampler.ahead[0]]
+        return course, np.vstack([np.ones(BATCH), first.T - 1, hedged])
+
     def _followed(self, key: Array) -> tuple[Numbers, Numbers, Sample]:
         """On one batch: the moments that `controlled` takes, the `_deltas`, and a sample."""
         paths, seen = self._drawn(key)
-        course = regression.follow(self.task.rules, self.lattice, self.policy, seen)
-        hedged = course.cash(self.task.rules, seen.price, seen.discount) - course.hedge.sum(0)
-        controls = (
-            jnp.exp(seen.logs[0, : regression.FUTURES]).T / self._futures[self.sampler.ahead[0]]
-        )
-        table = np.vstack([np.ones(BATCH), controls.T - 1, hedged])
+        course, table = self._table(seen)
         fields = {name: x for name, x in vars(paths).items() if name not in ("times", "model")}
         few = dataclasses.replace(paths, **jax.tree.map(lambda x: x[:_FEW], fields))
-        sample = Sample(course, few, *jax.tree.map(lambda x: x[..., :_FEW], (seen, hedged)))
+        sample = Sample(course, few, *jax.tree.map(lambda x: x[..., :_FEW], (seen, table[-1])))
         return table @ table.T, np.asarray(self._deltas(paths, seen, course)), sample
 
     def _deltas(self, paths: Paths, seen: regression.Seen, course: Course) -> Array:
@@ -132,9 +136,16 @@ class ByRegression:
 
     def gap(self) -> tuple[float, float]:
         """How far the upper bound is above the value, and its standard error."""
-        lattices = self.lattice, self.task.lattice("coarse", rows="paths")
-        foreseen = regression.foresee(self.task.rules, *lattices, self.policy, self.sample.seen)
-        gaps = np.asarray(foreseen - self.sample.hedged)
+        task, seen = self.task, self.sample.seen
+
+        def foreseen(size: str) -> Numbers:
+            own = task.lattice(size, rows="paths")
+            return np.asarray(regression.foresee(task.rules, self.lattice, own, self.policy, seen))
+
+        best = foreseen("fine")
+        if not task.lattice("fine", rows="paths").is_exact:  # interpolation would lower the bound
+            best = best + 2 * abs((best - foreseen("coarse")).mean())
+        gaps = best - np.asarray(self.sample.hedged)
         return max(float(gaps.mean()), 0.0), float(gaps.std() / np.sqrt(gaps.size))
 
     def tangent(self, model: AbstractModel, task: Task) -> Array:
@@ -146,6 +157,13 @@ class ByRegression:
         # Centred, the cash adds less noise through the weights of the jumps.
         noise = lax.stop_gradient(cash - cash.mean()) * (paths.weight[:, -1] - 1)
         return (cash + noise).mean()
+
+    def nearby(self, model: AbstractModel, task: Task) -> float:
+        """The policy's value on that batch, for a difference: its decisions see any new jump."""
+        sampler = Sampler(model, task, like=self.sampler)
+        seen = sampler.seen(sampler.simulation.run(self._keys[1], BATCH))
+        table = self._table(seen)[1]
+        return controlled(table @ table.T)[0]
 
 
 def _has_one_factor(model: AbstractModel, task: Task, found: Numbers) -> bool:

@@ -64,7 +64,7 @@ class Task:
         if terms.get("index_weight") and fixings[0] < 0 and "index_price" not in terms:
             raise InputError("The month has begun: give `index_price`, its month-ahead price.")
         spare = (0, rules.days.low.size - times.size)
-        times, month = (np.pad(x, spare, mode="edge") for x in (times, month))
+        times, month = np.pad(times, spare, mode="edge"), np.pad(month, spare, mode="edge")
         return cls(contract, jax.tree.map(np.asarray, rules), times, month, fixings)
 
     @property

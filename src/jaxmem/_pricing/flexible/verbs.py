@@ -129,7 +129,7 @@ def _greeks(engine: Engine, names: list[str]) -> dict[str, Any]:
     def value(volatility: Array, parameters: dict[str, Any]) -> Array:
         return engine.tangent(model.replace(parameters).bumped(volatility), task)
 
-    now, (vega, slopes) = jax.value_and_grad(value, (0, 1))(0.0, {x: own[x] for x in names})
+    vega, slopes = jax.grad(value, (0, 1))(0.0, {x: own[x] for x in names})
     vega -= jax.grad(lambda x: task.curves(model.bumped(x))[0] @ engine.deltas)(0.0)
     delayed, earlier = task.delayed(_THETA_STEP), with_clock_moved(model.undated(), -_THETA_STEP)
     earlier = _at_futures(jax.tree.map(np.asarray, earlier), delayed.times, futures)
@@ -138,7 +138,7 @@ def _greeks(engine: Engine, names: list[str]) -> dict[str, Any]:
         "delta": engine.deltas @ shifted / mean,
         "gamma": (delta(_GAMMA_STEP) - delta(-_GAMMA_STEP)) / (2 * _GAMMA_STEP * mean),
         "vega": vega,
-        "theta": (now - engine.tangent(earlier, delayed)) / _THETA_STEP,
+        "theta": (engine.nearby(model, task) - engine.nearby(earlier, delayed)) / _THETA_STEP,
         "parameters": slopes,
     }
 
