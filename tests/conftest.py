@@ -25,6 +25,7 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 def pytest_collection_modifyitems(items):
     """The longest files first, so that no worker is left alone with one at the end."""
     slow = ("reference", "devices", "notebooks", "greeks", "totals", "simulated", "history", "docs")
+    slow += ("commands", "flexible", "desk")
     items.sort(key=lambda item: not any(word in item.nodeid.partition("::")[0] for word in slow))
 
 

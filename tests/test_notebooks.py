@@ -11,7 +11,7 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
 def case(path):
-    is_long = any(word in path.stem for word in ("memory", "storage"))
+    is_long = not path.stem.startswith("1_")
     return pytest.param(path, id=path.stem, marks=[pytest.mark.extended] * is_long)
 
 

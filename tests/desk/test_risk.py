@@ -20,6 +20,7 @@ from desk.cases import (
     model,
     swap,
 )
+from lengths import with_extended
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
@@ -49,7 +50,7 @@ CASES = {
     "spread": (OIL, OIL_VOLATILITY, [call("CLG25", 1, 20) | SPREAD]),
     "gas average": (GAS, GAS_VOLATILITY, [call("Q1-25", 3.5, 20, "asian")]),
 }
-NAMES = [pytest.param(x, marks=[pytest.mark.extended] * (x not in ("oil", "gas"))) for x in CASES]
+NAMES = with_extended(CASES, "american", "average", "spread", "gas average")
 
 
 def rows_of(name):

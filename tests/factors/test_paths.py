@@ -89,6 +89,7 @@ def test_the_expected_spot_under_p():
     assert jm.expected_spot(OIL, time) == pytest.approx(np.exp(mean + variance / 2), rel=1e-7)
 
 
+@pytest.mark.extended
 def test_the_density_carries_paths_under_p_to_q():
     model = dataclasses.replace(OIL, jumps=jm.MertonJumps(4.0, -0.1, 0.2))
     model = model.replace({"factors.drift": [0.4, -0.2], "noise.drift": 0.3})

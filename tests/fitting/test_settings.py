@@ -20,6 +20,7 @@ def test_lbfgs_reaches_the_parameters_by_itself(no_descent):
 
 
 @pytest.mark.parametrize("optimizer", [optax.polyak_sgd(0.01, f_min=-700.0), BACKTRACKING])
+@pytest.mark.extended
 def test_an_optimiser_is_given_the_value(optimizer, request):
     settings = {"start": two_factor(spot=55.0), "free": "spot", "max_steps": 20}
     fit = calibrate(QUOTES, optimizer=optimizer, **settings)

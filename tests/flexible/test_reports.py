@@ -33,6 +33,7 @@ def test_the_command_writes_a_course_that_keeps_the_limits(jaxmem):  # noqa: F81
     assert pd.read_csv("values.csv")["value"][0] == pytest.approx(jm.price(market(), store()))
 
 
+@pytest.mark.extended
 def test_triggers_are_where_the_first_decision_changes():
     """With no randomness, moving the first day's price moves no other future."""
     contract = store(inject_cost=0.1, withdraw_cost=0.2)

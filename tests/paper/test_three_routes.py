@@ -5,6 +5,7 @@ import functools
 import jax
 import numpy as np
 import pytest
+from lengths import with_extended
 from paper.cases import (
     BATCH,
     LAWS,
@@ -66,7 +67,7 @@ def check_routes(model, strikes):
     return expected[0], [(value[0], error[0]) for value, error in estimates]
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", with_extended(LAWS, "kou"))
 def test_each_law_agrees_and_rejects_the_printed_forward(law):
     names = [name for name in LAWS if name != "merton"]  # other tests compile Merton's anyway
     laws = tuple(LAWS[name] for name in names)
@@ -91,6 +92,7 @@ def test_carma_agrees():
     check_routes(carma_model(), np.array([0.9, 1.2, 1.6]))
 
 
+@pytest.mark.extended
 def test_the_routes_can_tell_the_tilt_from_its_absence():
     model, law = papers_model(LAWS["merton"]), LAWS["merton"]
 

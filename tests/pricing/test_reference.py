@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 TESTS = Path(__file__).parents[1]
 
 
+@pytest.mark.extended
 def test_reference_books_are_within_tolerance_under_the_default_flags():
     names = ("core_merton", "fractional_above_one")  # the commands price all
     books = [next((TESTS / "reference").rglob(f"{name}.csv")) for name in names]

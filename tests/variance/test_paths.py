@@ -14,6 +14,7 @@ def assert_mean(draws, mean):
     assert (np.abs(draws.mean(0) - mean) < 4 * draws.std(0) / np.sqrt(len(draws))).all()
 
 
+@pytest.mark.extended
 def test_paths_of_every_table_together_give_the_transforms_prices():
     model = full()
     paths = jm.simulate(model, [0.5], paths=2**15)

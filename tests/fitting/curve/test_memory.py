@@ -22,7 +22,10 @@ def with_memory(alpha, scale, shock):
 
 @pytest.mark.parametrize(
     ("truth", "start"),
-    [((0.3, -0.6, -0.5), (0.8, -0.05, -1.5)), ((0.7, -0.3, -0.4), (0.1, -1.5, 0))],
+    [
+        ((0.3, -0.6, -0.5), (0.8, -0.05, -1.5)),
+        pytest.param((0.7, -0.3, -0.4), (0.1, -1.5, 0), marks=pytest.mark.extended),
+    ],
 )
 def test_one_exact_curve_recovers_the_kernel_from_a_distant_start(truth, start):
     # A fit checks itself on 128 maturities, so these prices share that program.

@@ -60,6 +60,7 @@ def test_jumps_win_where_there_are_some_and_not_for_a_change_of_volatility(seed)
     assert wins(found.gains) and found.chance == pytest.approx(0.04, abs=0.02)
 
 
+@pytest.mark.extended
 def test_a_last_curve_is_pinned_and_earlier_ones_are_set_aside(fit, prices):
     last, days = MONDAY + DAYS - 1, 30 * np.arange(1, 7)
     futures = 40 + np.sqrt(days)

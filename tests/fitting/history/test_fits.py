@@ -131,6 +131,7 @@ def test_errors_that_persist_lower_the_weight_of_the_shape(fit, path, quotes):
     assert "has a weight" not in " ".join(flat.summary().split())
 
 
+@pytest.mark.extended
 def test_delivery_periods_are_filtered_as_the_swaps_that_they_are(path):
     starts, lengths = 30 * (DAYS[:, None] // 30 + np.array([1, 2, 3, 3, 6])), [7, 30, 30, 91, 365]
     ends = starts + lengths - 1

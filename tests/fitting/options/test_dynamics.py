@@ -139,6 +139,7 @@ def test_a_history_sets_the_factors_and_options_the_level():
         jm.price(both.model, jm.Option(80.0, 0.05, both.model.curve.times[3]))
 
 
+@pytest.mark.extended
 def test_henry_hub(market_data):
     quotes = jm.read_quotes(market_data / "options_henry_hub_2020-05-11.csv")
     outside = quotes.is_call == (quotes.strike >= quotes.underlying_price)

@@ -68,6 +68,7 @@ def test_the_accelerators_plan_gives_the_same_prices(accelerator):
     np.testing.assert_allclose(jm.price(plain_merton(), options), expected, rtol=0, atol=1e-10)
 
 
+@pytest.mark.extended
 def test_a_flat_book_under_jit_has_its_prices_whether_or_not_it_shares_dates():
     price = jax.jit(jm.price)
     for dates in (7, 700):

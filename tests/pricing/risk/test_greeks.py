@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from lengths import with_extended
 from numpy.testing import assert_allclose
 from pricing.models import LAWS, black, full, plain_merton
 
@@ -27,7 +28,7 @@ def assert_close(found, expected, name=""):
     )
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", with_extended(LAWS, "cgmy", "variance_gamma", "nig"))
 def test_greeks_match_finite_differences(law):
     model = full(law)
     found = jm.greeks(model, OPTIONS)

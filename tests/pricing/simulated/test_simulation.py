@@ -119,6 +119,7 @@ def coin_toss(key, t, dt, chi, spot):
 
 
 @pytest.mark.parametrize("measure", ["Q", pytest.param("P", marks=pytest.mark.extended)])
+@pytest.mark.extended
 def test_a_random_scale_gives_the_mixture_of_its_outcomes(measure):
     model, strikes = papers_model(LAWS["merton"]), np.array([0.8, 1.2, 1.7])
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from lengths import with_extended
 from pricing.cases import everything
 
 import jaxmem as jm
@@ -16,7 +17,7 @@ OPTIONS = {
 }
 
 
-@pytest.mark.parametrize("kind", OPTIONS)
+@pytest.mark.parametrize("kind", with_extended(OPTIONS, "american"))
 def test_the_default_agrees_with_monte_carlo(kind):
     ours = jm.evaluate(everything(), OPTIONS[kind])
     simulated = jm.evaluate_monte_carlo(everything(), OPTIONS[kind], paths=49_152)
