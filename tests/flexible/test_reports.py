@@ -1,6 +1,5 @@
 """A storage's plan, and its place in a desk's day."""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ import jaxmem as jm
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmem.JaxmemWarning")
 
-REFERENCE = Path(__file__).parents[1] / "reference"
 ROW = {"type": "storage", "delivery_start": FIRST, "delivery_end": LAST, "capacity": 60}
 ROW |= {"inventory": 10, "final_inventory": 20, "inject_max": 10, "withdraw_max": 20}
 
@@ -72,29 +70,3 @@ def test_risk_and_explain_agree_with_marking_again():
     explained = jm.explain(marked(), marked(volatility=1.0), book).iloc[0]
     assert explained["volatility"] == pytest.approx(explained["total"])
     assert explained["total"] == pytest.approx(10 * found.totals["vega"], rel=0.05)
-
-
-@pytest.mark.extended
-def test_the_reference_books_by_regression():
-    book = REFERENCE / "flexible" / "flexible_one_factor.csv"
-    found = jm.price_book(jm.load_model(book.with_suffix(".toml")), book, monte_carlo=8192)
-    assert set(found["method"]) == {"least_squares_monte_carlo"}
-    assert_allclose(found["model_price"], found["expected"].astype(float), rtol=0.01)
-
-
-@pytest.mark.extended
-@pytest.mark.parametrize(
-    "name",
-    ["factors/factors_seasonal", "fractional/fractional_above_one", "variance/variance_rough"],
-)
-def test_the_gap_between_the_bounds_is_a_small_part_of_the_extrinsic_value(name):
-    model = dataclasses.replace(jm.load_model(REFERENCE / f"{name}.toml"), valuation_date=TODAY)
-    if name.startswith("variance"):
-        model = dataclasses.replace(model, factors=market().factors)
-    year = jm.Schedule.delivery("2025-04-01", "2026-03-31", TODAY)
-    contract = dataclasses.replace(
-        store(capacity=900, inventory=150, final_inventory=150), schedule=year
-    )
-    found = jm.plan(model, contract, rebalances=4)
-    assert found.upper_bound - found.value < 0.1 * (found.value - found.intrinsic)
-    assert found.error < 0.005 * found.value

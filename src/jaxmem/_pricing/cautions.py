@@ -37,10 +37,15 @@ def _cautions(model: AbstractModel, contract: Contract) -> list[str]:
     return found
 
 
-def caution(model: AbstractModel, contract: Contract) -> None:
-    """Warn, at the caller's own line, of what this contract leans on."""
+def warn_the_caller(*texts: str) -> None:
+    """Warn at the first line outside this package."""
     package, frame, depth = str(Path(__file__).parents[1]), inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, depth = frame.f_back, depth + 1
-    for text in _cautions(model, contract):
+    for text in texts:
         warnings.warn(text, JaxmemWarning, stacklevel=depth)
+
+
+def caution(model: AbstractModel, contract: Contract) -> None:
+    """Warn of what this contract leans on."""
+    warn_the_caller(*_cautions(model, contract))

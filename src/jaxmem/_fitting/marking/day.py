@@ -1,17 +1,17 @@
 """A model moved to the day of some quotes, and tied to them."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import InputError
 from jaxmem._fitting.marking.futures import with_settlements
 from jaxmem._fitting.marking.options import with_volatilities
 from jaxmem._market.products.registry import symbol_of
 from jaxmem._market.quotes import OptionQuotes, Quotes, SpotQuotes
 from jaxmem._models.base import AbstractModel
+from jaxmem._pricing.cautions import warn_the_caller
 from jaxmem._pricing.pinning.curves import moved_on
 from jaxmem._pricing.pinning.views import is_daily, zone_of
 
@@ -44,11 +44,9 @@ def _warn_of_lost_contracts(old: AbstractModel, new: AbstractModel) -> None:
             (before >= new.dates(0)) & (np.abs(before[:, None] - now).min(1) > _SAME_DAYS)
         ]
     if lost.size:
-        warnings.warn(
+        warn_the_caller(
             f"The model had prices from {lost[0]} to {lost[-1]} that these quotes lack. They now "
-            "follow its own shape, not the market. Give all of the day's settlements.",
-            JaxmemWarning,
-            stacklevel=4,
+            "follow its own shape, not the market. Give all of the day's settlements."
         )
 
 

@@ -1,18 +1,18 @@
 """One day's settlements, from any mix of quotes, as a model's curve."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import InputError
 from jaxmem._fitting.options.objective import futures_of
 from jaxmem._market.products.product import month_days
 from jaxmem._market.products.registry import find_product
 from jaxmem._market.quotes import DAYS_A_YEAR, CurveQuotes, DeliveryQuotes, OptionQuotes, Quotes
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.tables.curve import Curve
+from jaxmem._pricing.cautions import warn_the_caller
 from jaxmem._pricing.pinning.curves import pin
 from jaxmem._pricing.pinning.deliveries import pin_delivery
 
@@ -57,7 +57,7 @@ def _settlements(sets: Sequence[Quotes], model: AbstractModel) -> DeliveryQuotes
             apart = max(apart, abs(known - price))
     if apart:
         message = f"The options' futures differ from the curve's by up to {apart:.4g}, which stand."
-        warnings.warn(message, JaxmemWarning, stacklevel=5)
+        warn_the_caller(message)
     start, end = np.array(periods := sorted(prices)).T
     return DeliveryQuotes(sets[0].date[0], start, end, np.array([prices[x] for x in periods]))
 

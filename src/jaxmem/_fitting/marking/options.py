@@ -1,29 +1,25 @@
 """One day's at-the-money volatilities, as a model's."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from jaxmem._contracts.on_futures import AmericanOption
 from jaxmem._contracts.vanilla import Bond
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import InputError
 from jaxmem._fitting.options.screen import black_volatility, screen, series_of, with_premiums
 from jaxmem._market.products.registry import find_product
 from jaxmem._market.quotes import Numbers, OptionQuotes
 from jaxmem._models.base import AbstractModel
 from jaxmem._models.evidence import Evidence
 from jaxmem._models.parameters.table import replaced
+from jaxmem._pricing.cautions import warn_the_caller
 from jaxmem._pricing.pinning.volatilities import Scaling, is_early
 from jaxmem._pricing.price import evaluate, price
 
 _NEAR = 0.3  # in deviations: how far from the money one quote may stand in for it
 _FAR = 1.5  # and each of two on either side
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, JaxmemWarning, stacklevel=6)
 
 
 def _at_the_money(k: Numbers, deviation: Numbers) -> Numbers:
@@ -88,7 +84,7 @@ def with_volatilities(model: AbstractModel, sets: Sequence[OptionQuotes]) -> Abs
             "premiums, strikes and futures are in one unit, or leave the options out."
         )
     if (unquoted := np.setdiff1d(np.hstack([x.unquoted for x in surfaces]), days[:, 0])).size:
-        _warn(
+        warn_the_caller(
             f"No option is quoted near the money for {unquoted.size} of the expiries, first "
             f"{unquoted[0]}. They move with the nearest that is."
         )
@@ -115,7 +111,7 @@ def with_volatilities(model: AbstractModel, sets: Sequence[OptionQuotes]) -> Abs
             "A model with no volatility, or with very heavy jumps, must be calibrated to options."
         )
     if not chosen.all():
-        _warn(
+        warn_the_caller(
             "The model cannot match all the expiries of each future, so only the last of each was "
             f"marked. The first left out is {days[~chosen][0, 0]}."
         )

@@ -1,12 +1,11 @@
 """What today's settlements may do next: by the model, and as they have done before."""
 
-import warnings
-
 import numpy as np
 
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import InputError
 from jaxmem._market.quotes import CurveQuotes, DeliveryQuotes, Numbers, years
 from jaxmem._models.base import AbstractModel
+from jaxmem._pricing.cautions import warn_the_caller
 from jaxmem._pricing.desk.futures import Futures
 from jaxmem._pricing.simulated.simulation import simulate
 
@@ -31,10 +30,6 @@ def model_moves(
     return _as_prices(model, futures, ratios)
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, JaxmemWarning, stacklevel=5)
-
-
 def past_moves(
     model: AbstractModel, futures: Futures, history: CurveQuotes | DeliveryQuotes, days: int
 ) -> Numbers:
@@ -43,10 +38,10 @@ def past_moves(
     Each move is one contract's, from the date before, so a roll is no move.
     """
     if model.valuation_date is not None and (late := history.date > model.dates(0)).any():
-        _warn(f"The history's dates after {model.valuation_date} were left out.")
+        warn_the_caller(f"The history's dates after {model.valuation_date} were left out.")
         history = history.select(~late)
     if (low := ~(history.price + model.offset > 0)).any():
-        _warn(
+        warn_the_caller(
             f"The history's prices at or below {0.0 - model.offset:g}, first on "
             f"{history.date[low].min()}, have no relative move and were left out. So its worst "
             "days may be missing. A model with a shift can take them."
@@ -75,9 +70,11 @@ def past_moves(
     table = [np.interp(wanted, ahead[rows], logs[rows]) for rows in np.split(order, firsts[1:])]
     gap = max(np.median(np.busday_count(dates[:-1], dates[1:])), 1)
     if gap != days:
-        _warn(
-            f"The history's moves span {gap:g} trading days, and are scaled by √({days}/{gap:g})."
+        warn_the_caller(
+            f"The history's moves of {gap:g} trading days are scaled by √({days}/{gap:g})."
         )
     if wanted.max() > ahead.max() + 0.25:
-        _warn(f"Contracts beyond the history's {ahead.max():.1f} years move like its last.")
+        warn_the_caller(
+            f"Contracts beyond the history's {ahead.max():.1f} years move like its last."
+        )
     return _as_prices(model, futures, np.exp(np.sqrt(days / gap) * np.array(table)))

@@ -45,7 +45,9 @@ class OnGrid:
         step = np.sqrt(
             1 - np.asarray(self._chain.correlation)[: task.count - 1].max(initial=0) ** 2
         )
-        self._points = next((x for x in _POINTS if 2 * grid.REACH / x < 2.2 * step), _POINTS[-1])
+        # Over few days, the errors at the kinks have no time to cancel.
+        least = max(2 * grid.REACH / (2.2 * step + 1e-9), 1400 / np.sqrt(task.times.size))
+        self._points = next((x for x in _POINTS if x > least), _POINTS[-1])
         self._terms = task.rules, task.lattice("fine"), self._chain, self._points
         self.value = float(grid.value(*self._terms))
 

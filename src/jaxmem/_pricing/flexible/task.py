@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from typing import Any
 
 import jax
@@ -15,7 +14,7 @@ from jaxmem._contracts.vanilla import Bond, Future
 from jaxmem._engine.resolution import FAST, FINE, Resolution
 from jaxmem._engine.riccati.increments import nodes_on, resolved
 from jaxmem._engine.riccati.transform import Transform
-from jaxmem._errors import InputError, JaxmemWarning
+from jaxmem._errors import InputError
 from jaxmem._market.products.registry import find_product
 from jaxmem._market.quotes import DAYS_A_YEAR, Numbers
 from jaxmem._methods.flexible.lattice import Lattice, lattice_of
@@ -24,6 +23,7 @@ from jaxmem._models.base import AbstractModel
 from jaxmem._models.parameters.table import methods_of
 from jaxmem._models.sharing import for_programs
 from jaxmem._numerics.packing import Packed
+from jaxmem._pricing.cautions import warn_the_caller
 from jaxmem._pricing.pinning.views import is_daily
 from jaxmem._pricing.price import price
 from jaxmem._pricing.risk.months import months_of
@@ -163,5 +163,4 @@ def warn_of_the_model(model: AbstractModel, task: Task, found: Numbers) -> None:
             "so their seasons would be some weeks early. Pin it by delivery months: jaxmem pin or "
             "jm.mark, with contract codes or delivery periods."
         )
-    for text in texts:
-        warnings.warn(text, JaxmemWarning, stacklevel=5)
+    warn_the_caller(*texts)
