@@ -27,6 +27,7 @@ def with_memory(alpha, scale, shock):
         pytest.param((0.7, -0.3, -0.4), (0.1, -1.5, 0), marks=pytest.mark.extended),
     ],
 )
+@pytest.mark.extended
 def test_one_exact_curve_recovers_the_kernel_from_a_distant_start(truth, start):
     # A fit checks itself on 128 maturities, so these prices share that program.
     prices = jm.price(with_memory(*truth), jm.Future(np.resize(TIMES, 128)))[: TIMES.size]

@@ -30,6 +30,7 @@ def fit(prices):
     return jm.calibrate(jm.SpotQuotes(MONDAY + np.arange(DAYS), prices), rate=0.03)
 
 
+@pytest.mark.extended
 def test_the_kernel_and_the_week_are_recovered(fit):
     form = fit.choice.form
     assert fit.converged and (form.factors, form.weekdays, form.jumps) == (1, True, False)

@@ -70,6 +70,7 @@ def fit(quotes):
     return jm.calibrate(quotes, **PAPERS_FORM)
 
 
+@pytest.mark.extended
 def test_a_call_that_names_the_premium_finds_the_season_and_recovers_the_model(fit):
     names = [name for name in TRUTH.parameters() if name.startswith("kernel.")]
     names += [f"premium.{key}" for key in ("level", "shock", "reversion", "memory", "volatility")]

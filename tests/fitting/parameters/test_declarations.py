@@ -43,6 +43,7 @@ def with_glut(**values):
     return dataclasses.replace(two_factor(), extras=[Glut(**values)])
 
 
+@pytest.mark.extended
 def test_a_curve_fits_the_state_and_the_speed_of_a_users_table():
     initial, fading, volatility = -0.3, 4.0, 0.2
     added = initial * np.expm1(-fading * TIMES)

@@ -13,7 +13,7 @@ from jaxmem._market.quotes import Flags, Numbers
 from jaxmem._models.base import AbstractModel
 
 UNSETTLED = (
-    "Its expiry is before the valuation date. To count what it paid, give the settlements of that "
+    "expiry is before the valuation date. To count what it paid, give the settlements of that "
     f"day with {messages.option('fixings', 'FILE')}"
 )
 
