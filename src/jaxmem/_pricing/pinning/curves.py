@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def pin(model: _Model, curve: Curve | None = None, *, discount: Curve | None = N
         discount = Curve(
             array_module(times).append(0.0, times), array_module(values).append(1.0, values)
         )
-    changes = {"curve": curve, "discount": discount, "marks": None}
+    changes: dict[str, Any] = {"curve": curve, "discount": discount}
     if curve is not None and model.marks.delivery_start:
         changes["marks"] = model.marks.changed(delivery_start=(), delivery_end=())
     return dataclasses.replace(model, **{k: v for k, v in changes.items() if v is not None})
